@@ -1,14 +1,20 @@
 """The curve of a rig: one store with a balance, between a quick actuator and a quick sensor."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 from rootloop.core.algebra.knots import Knots
-from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.errors import RootloopError
 from rootloop.core.results import TIME, readable
+
+# The algebra is imported where it is used: the process that runs a rig needs the curve, and not numpy.
+if TYPE_CHECKING:
+    from rootloop.core.algebra.transfer import TransferFunction
 
 MAX_KNOTS = 200
 LARGEST = 1e30
@@ -118,6 +124,8 @@ class Curve:
 
     def plant_at(self, reading: float) -> TransferFunction:
         """The linear model for small moves about this steady reading."""
+        from rootloop.core.algebra.transfer import TransferFunction
+
         lags = [lag for lag in (self.lag_at(reading), self.actuator_lag, self.sensor_lag) if lag]
         poles = tuple(complex(-1 / lag) for lag in lags)
         return TransferFunction(self.gain_at(reading) / math.prod(lags), (), poles, self.delay)

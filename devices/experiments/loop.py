@@ -15,7 +15,6 @@ from rootloop.devices.experiments.base import (
     Findings,
     Steps,
     check_range,
-    spelt_time,
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import LiveRig
@@ -26,6 +25,7 @@ from rootloop.devices.experiments.settling import (
     settle_at,
     starting_outputs,
 )
+from rootloop.devices.experiments.times import spelt_time
 
 if TYPE_CHECKING:
     from rootloop.core.criteria.verdict import Stability

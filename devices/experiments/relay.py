@@ -17,10 +17,10 @@ from rootloop.devices.experiments.base import (
     Unfinished,
     check_range,
     check_swing,
-    spelt_time,
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import LiveRig
+from rootloop.devices.experiments.times import spelt_time
 
 LONGEST = 2 * 86400
 _FEWEST_SAMPLES = 8

@@ -14,10 +14,10 @@ from rootloop.devices.experiments.base import (
     Steps,
     Unfinished,
     check_range,
-    spelt_time,
     wait,
 )
 from rootloop.devices.experiments.live_rig import LiveRig, check_output
+from rootloop.devices.experiments.times import spelt_time
 
 T = TypeVar("T")
 

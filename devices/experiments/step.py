@@ -12,7 +12,6 @@ from rootloop.devices.experiments.base import (
     Findings,
     Steps,
     check_range,
-    spelt_time,
     wait,
 )
 from rootloop.devices.experiments.guard import Limits
@@ -24,6 +23,7 @@ from rootloop.devices.experiments.settling import (
     settle_at,
     starting_outputs,
 )
+from rootloop.devices.experiments.times import spelt_time
 
 Drive = Literal["set-point", "heater"]
 

@@ -13,12 +13,12 @@ from rootloop.devices.experiments.base import (
     Unfinished,
     check_range,
     check_swing,
-    spelt_time,
     wait,
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import SWING, LiveRig
 from rootloop.devices.experiments.relay import LONGEST, Cycle, Relay, check_relay, span
+from rootloop.devices.experiments.times import spelt_time
 
 _AGREEMENT, _BETWEEN_READINGS, _WATCH = 0.25, 10.0, 60.0
 _BLOCK = 300.0

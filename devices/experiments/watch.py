@@ -9,11 +9,11 @@ from rootloop.devices.experiments.base import (
     Findings,
     Steps,
     check_range,
-    spelt_time,
     wait,
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import LiveRig
+from rootloop.devices.experiments.times import spelt_time
 
 
 @dataclass(frozen=True, kw_only=True)

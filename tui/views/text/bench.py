@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from rootloop.core.errors import RootloopError
 from rootloop.core.units import TIME_UNITS, time_unit_of
 from rootloop.core.wording import counted
-from rootloop.devices.experiments.base import spelt_time
+from rootloop.devices.experiments.times import spelt_time
 from rootloop.tui.formatting import number, read_number, table
 
 if TYPE_CHECKING:
