@@ -77,6 +77,7 @@ class Record:
     time: an array that never decreases, in `time_unit`.
     inputs: what drove the plant, each with a `name` and a `unit`.
     outputs: what was measured, each with a `name`, a `unit` and `values`.
+    set_point: what a controller was asked to hold the one output at, if that was logged.
     name, time_name: of the test, and of its time column.
     skipped, remarks: how many lines of its log were left out; and what was noticed, each with a `text`.
 
@@ -97,6 +98,7 @@ class Record:
     skipped: int = 0
     """How many lines of its log were left out; `remarks` say why."""
     time_name: str = ""
+    set_point: Input | None = None
 
     def __post_init__(self) -> None:
         if max(len(self.inputs), len(self.outputs)) > MAX_SIGNALS:
@@ -112,10 +114,12 @@ class Record:
         units: Mapping[str, str] | None = None,
         time_unit: str = "s",
         name: str = "",
+        set_point: ArrayLike | None = None,
     ) -> Record:
         """From arrays of one length: one array, or several by name. NaN marks a missing value.
 
         `inputs` is None if they were not recorded; see `with_steps`. `units` are by name.
+        `set_point` is that of a loop which was running, in the output's unit.
         """
         at = _array("time", time)
         if not len(at) or np.isnan(at).any() or (at[1:] < at[:-1]).any():
@@ -129,7 +133,8 @@ class Record:
                 yield signal
 
         applied = () if inputs is None else tuple(Input.sampled(at, s) for s in signals(inputs, "u"))
-        return cls(at, applied, tuple(signals(outputs, "y")), time_unit, name)
+        wanted = None if set_point is None else Input.sampled(at, *signals(set_point, "set point"))
+        return cls(at, applied, tuple(signals(outputs, "y")), time_unit, name, set_point=wanted)
 
     def with_steps(self, steps: Iterable[tuple[float, float]]) -> Record:
         """The input stated as (time, size) steps, in place of a logged one, whose name it keeps."""

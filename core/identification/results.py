@@ -116,6 +116,20 @@ class OutputFit:
     curve: Curve | None = None
 
 
+@dataclass(frozen=True)
+class Rival:
+    """Another explanation of the log, which predicts it about as well as the one that was taken.
+
+    plant: from the input that moves the output most, in the record's units.
+    differs: what sets it apart, to follow "if", such as "the heater was off before the log began".
+    settled_by: the one question or test that would tell, with the setting that answers it.
+    """
+
+    plant: TransferFunction
+    differs: str
+    settled_by: Remark
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """What the log shows of one output, whichever kind of model is chosen."""
@@ -130,6 +144,7 @@ class Evidence:
     """The warning, if there is one, that even the sign or the kind may be wrong."""
     curved: Callable[[], CurvedFit] | None = field(repr=False)
     """Gives the curved fit, which is made when first asked for if the log does not support it."""
+    rivals: tuple[Rival, ...] = ()
 
 
 @result(start=TIME, end=TIME, fits="", doubtful="", warnings="")
@@ -351,6 +366,11 @@ class Identification:
         if self.stated_around is not None:
             doubts += filter(None, [untested(self.record.outputs[0].name, self.covered, self.stated_around)])
         return tuple(dict.fromkeys([*doubts, *(warning for fit in self.fits for warning in fit.warnings)]))
+
+    @property
+    def rivals(self) -> tuple[Rival, ...]:
+        """Those of the first output, the likeliest first."""
+        return self.evidence[0].rivals
 
     @property
     def doubtful(self) -> bool:
