@@ -69,6 +69,22 @@ class Input:
         return np.append(self.before, self.levels)[np.searchsorted(self.times, time, side="right")]
 
 
+@dataclass(frozen=True)
+class StatedGains:
+    """The gains that a log says were running, as the parallel PID `kp + ki/s + kd s`.
+
+    They are in the logged input's unit for each unit of the output, with time in seconds.
+    """
+
+    kp: float
+    ki: float
+    kd: float
+    written: str
+    """As the log has them, such as `pid_Kp 22.2, pid_Ki 1.08, pid_Kd 114`."""
+    firmware: str = ""
+    """`klipper` or `marlin`. Without one, the units above are only the usual ones, and need checking."""
+
+
 @readable(time=TIME, time_unit="")
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -99,6 +115,7 @@ class Record:
     """How many lines of its log were left out; `remarks` say why."""
     time_name: str = ""
     set_point: Input | None = None
+    stated_gains: StatedGains | None = None
 
     def __post_init__(self) -> None:
         if max(len(self.inputs), len(self.outputs)) > MAX_SIGNALS:
