@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rootloop.core.algebra.transfer import TransferFunction
+from rootloop.core.control.output_stage import DIRECT, KEYS, OutputStage
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import parse_function
 from rootloop.core.loop.scenario import LARGEST, Limit, check_span
@@ -16,25 +17,44 @@ TABLE = "rig"
 CHAMBER_PERIOD = 2.0
 """In seconds: the period of a chamber whose table gives none."""
 MAX_PLAUSIBLE = 200
+_FULL = 100.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class InputRange:
-    """In the input's own unit: the actuator's range, and its value `at` the operating point if known."""
+    """An actuator, in the input's own unit: its range, its value `at` the operating point if that is known,
+    and the relays and the cooler of its output `stage`."""
 
     low: float = -math.inf
     high: float = math.inf
     at: float | None = None
+    stage: OutputStage = DIRECT
+    steeper: float = 1.0
+    """It may be so many times as steep as the model has it, where the test could not show that."""
 
     def __post_init__(self) -> None:
         if not self.low < self.high:
             raise RootloopError("an input's range needs low < high")
+        if not 1 <= self.steeper <= LARGEST:
+            raise RootloopError("an input's `steeper` must be at least 1")
+        if self.stage and not (-math.inf < self.low <= 0 < self.high < math.inf):
+            raise RootloopError(
+                "an on/off output, or one that cools, needs a range that holds zero, which is off"
+            )
         if self.at is not None and not (math.isfinite(self.at) and self.low <= self.at <= self.high):
             raise RootloopError("the operating point must be a number within the input's range")
 
     @property
     def span(self) -> float:
         return self.high - self.low
+
+    def with_stage(self, stage: OutputStage) -> "InputRange":
+        """The range reaches down as far as a cooler does. One that is not known is taken to be 0 to 100."""
+        high = self.high if math.isfinite(self.high) or not stage else _FULL
+        low = 0.0 if self.stage.cools or (stage and math.isinf(self.low)) else self.low
+        low = stage.lowest(high) if stage.cools else low
+        at = self.at if self.at is None else min(max(self.at, low), high)
+        return replace(self, low=low, high=high, at=at, stage=stage)
 
     def limit(self) -> Limit | None:
         """The range as it is seen from the operating point, if both are known."""
@@ -110,6 +130,7 @@ def with_rig(model: Model, rig: Rig) -> Model:
     lists: dict[str, list[Row]] = {
         "inputs": [
             {"input": name, "low": _finite(span.low), "high": _finite(span.high), "at": span.at}
+            | {"steeper": span.steeper if span.steeper > 1 else None, **span.stage.keys()}
             for name, span in rig.inputs.items()
         ],
         "outputs": [
@@ -127,8 +148,15 @@ def with_rig(model: Model, rig: Rig) -> Model:
         ],
     }
     own_period = None if rig.sample_period == _chamber_period(model) else rig.sample_period
-    ours = {"input", "output", "low", "high", "at", "noise", "rounding", "plant", "fitted"}
+    ours = {"input", "output", "low", "high", "at", "noise", "rounding", "plant", "fitted", "steeper", *KEYS}
     return Table(model, TABLE).written({"sample_period": own_period}, lists, ours)
+
+
+def with_stage(model: Model, column: int, stage: OutputStage) -> Model:
+    """A copy of the model with these relays and this cooler, or none, on one input, counted from 0."""
+    rig, name = saved_rig(model), model.inputs[column]
+    known = rig.inputs.get(name, InputRange()).with_stage(stage)
+    return with_rig(model, replace(rig, inputs={**rig.inputs, name: known}))
 
 
 def _chamber_period(model: Model) -> float | None:
@@ -142,7 +170,10 @@ def _chamber_period(model: Model) -> float | None:
 
 def _input(row: Row) -> tuple[str, InputRange]:
     low, high = number_in(row, "low", -math.inf), number_in(row, "high", math.inf)
-    return text_in(row, "input"), InputRange(low=low, high=high, at=number_in(row, "at", None))
+    known = InputRange(low=low, high=high).with_stage(OutputStage.of(row))
+    return text_in(row, "input"), replace(
+        known, at=number_in(row, "at", None), steeper=number_in(row, "steeper", 1.0)
+    )
 
 
 def _output(row: Row) -> tuple[str, Sensor]:
