@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from statistics import median
 
 from rootloop.core.errors import RootloopError
+from rootloop.core.model.curve import Curve
 from rootloop.devices.drivers.driver import Channel, Device, Reading
 from rootloop.devices.experiments.answering import ANSWER_WITHIN, SATURATED, AnswerWatch, Moment, Silence
+from rootloop.devices.experiments.expecting import PlantWatch, slowest_answer
 from rootloop.devices.experiments.screening import ReadingScreen
 from rootloop.devices.experiments.sticking import STALE_SECONDS, StuckWatch
 from rootloop.devices.experiments.times import spelt_time
@@ -47,8 +49,10 @@ class Limits:
         within = self.answer_within if answer_within is None else answer_within
         return Limits(tuple(ranges), self.stale if stale is None else stale, within)
 
-    def time_to_answer(self, channel: Channel) -> float:
-        return self.answer_within or channel.answer_within or ANSWER_WITHIN
+    def time_to_answer(self, channel: Channel, plant: Curve | None = None) -> float:
+        """A model's `plant` may show that the rig needs longer than is usual."""
+        usual = channel.answer_within or ANSWER_WITHIN
+        return self.answer_within or max(usual, slowest_answer(plant, channel) if plant else 0.0)
 
     def allow(self, value: float, channel: int) -> bool:
         low, high = self.ranges[channel]
@@ -80,6 +84,8 @@ class Guard:
         self._answers: AnswerWatch | None = None
         self._opening: tuple[float, Moment] | None = None
         self._stuck = StuckWatch()
+        self._expecting: PlantWatch | None = None
+        self._reads_output = device.reads_output
         self._last: tuple[float, Reading] | None = None
 
     def restart(self) -> None:
@@ -88,19 +94,21 @@ class Guard:
         if self._answers and self._last:
             self._answers.restart(self._last[1].measurement)
 
-    def objection(self, time: float, reading: Reading, limits: Limits) -> str:
-        """Why the outputs must go off at this sample, or nothing."""
+    def objection(self, time: float, reading: Reading, limits: Limits, plant: Curve | None = None) -> str:
+        """Why the outputs must go off at this sample, or nothing. `plant` is that of the run's model."""
         (then, before), self._last = self._last or (time, reading), (time, reading)
         if time <= then:
             return ""
         is_acting = before.automatic and (before.heating is not False or before.cooling)
         set_point = before.working if is_acting else None
-        screen, within = self._screen, limits.time_to_answer(self._own)
+        screen, within = self._screen, limits.time_to_answer(self._own, plant)
         now = Moment(
             time - then, reading.measurement, self._share(before), set_point, screen.noise, screen.step
         )
         self._stuck.add(now)
         ranges = limits.ranges[self._channel]
+        if doubt := self._doubt_by_plant(plant, before, now, limits):
+            return doubt
         if self._answers is None:
             # Where the rig rests is taken from its first three readings, since one may be a spike.
             if self._opening is None:
@@ -119,6 +127,24 @@ class Guard:
                 "allow a steady rig more with --stale"
             )
         return ""
+
+    def _doubt_by_plant(self, plant: Curve | None, before: Reading, now: Moment, limits: Limits) -> str:
+        """An output that is only estimated may stray too far from the real one to drive a plant."""
+        if plant is None or before.output is None or not self._reads_output:
+            self._expecting = None
+            return ""
+        if self._expecting is None or self._expecting.plant is not plant:
+            self._expecting = PlantWatch(plant, self._own, before.measurement, before.output)
+        doubt, unit = self._expecting.doubt(now, limits.ranges[self._channel]), self._own.unit
+        if not doubt or (doubt == "no answer" and limits.answer_within):
+            return ""
+        found = f"by the model, {self._names[0]} should be near {self._expecting.expected:.4g} {unit}".strip()
+        if doubt == "no answer":
+            return f"{found}, but has not moved; check that the sensor is in place, and the model this rig's"
+        return (
+            f"{found}, which is past its limit, but reads {now.reading:.4g}; check that the sensor is in "
+            "place. For so large a load, widen the limits or run without the model"
+        )
 
     def _share(self, reading: Reading) -> float:
         """Of full output. One that is not known is taken to be full far below the set point."""
