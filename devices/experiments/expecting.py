@@ -43,7 +43,7 @@ class PlantWatch:
         self._has_answered = abs(reading - self._rest) > 2 * TELLING_CLIMB * channel.degree
 
     def doubt(self, now: Moment, limits: tuple[float, float]) -> Doubt:
-        """A reading far short of the plant's may be a load's work, and is borne while that would be harmless."""
+        """A reading far short of the plant's may be a load's work, and is borne while it is harmless."""
         output, degree = [now.output * self._channel.full_output], self._channel.degree
         self._likely.advance(output, now.seconds)
         for pace, weak in self._weak.items():

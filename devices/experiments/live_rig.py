@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from rootloop.core.control.law import Actuator, Law
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import DeviceError, RootloopError
+from rootloop.core.model.curve import Curve
 from rootloop.devices.drivers.driver import USUAL_PERIOD, Channel, Device, Driver, Reading
 from rootloop.devices.drivers.gains import FULL, LoopSettings, Values
 from rootloop.devices.experiments.guard import Limits
@@ -56,6 +57,8 @@ class LiveRig:
         self.rate = self._device_rate = driver.read_rate()
         """The ramp rate that the user has chosen, in degrees a minute."""
         self.gains: dict[str, Pid] = {}
+        self.plants: dict[int, Curve] = {}
+        """For the guard to go by, on the channels that a run has a model of."""
         self._ramps: dict[int, Ramp] = {}
         self._shadows: dict[int, Law] = {}
         self._moved = False
@@ -246,6 +249,7 @@ class LiveRig:
     def forget_moves(self) -> None:
         """Before the outputs are switched off: nothing may go on moving a set point or an output."""
         self._ramps.clear()
+        self.plants.clear()
         if self.host:
             self.host.stop()
 

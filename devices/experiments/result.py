@@ -43,3 +43,9 @@ class RunResult:
     left: Left
     channel: int = 1
     ignored: int = 0
+
+    @property
+    def story(self) -> str:
+        if self.outcome == "finished":
+            return f"the {self.experiment} run finished{self.reason and f', but {self.reason}'}"
+        return f"the {self.experiment} run stopped{self.reason and f': {self.reason}'}"

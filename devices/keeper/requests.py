@@ -59,6 +59,12 @@ class Start(Request[None]):
 
 
 @dataclass(frozen=True)
+class Detach(Request[None]):
+    def perform(self, session: Session) -> None:
+        session.detach()
+
+
+@dataclass(frozen=True)
 class SetPoint(Request[None]):
     value: float
     channel: int

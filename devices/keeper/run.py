@@ -37,7 +37,7 @@ class Run:
         detached: bool,
     ) -> None:
         device, channel = rig.device, experiment.channel - 1
-        self._name, self._schedule, self._detached = experiment.NAME, schedule, detached
+        self._name, self._schedule, self.detached = experiment.NAME, schedule, detached
         self._experiment, self._rig = experiment, rig
         self.heats, self._channel = experiment.HEATS, experiment.channel
         has_output = [
@@ -74,7 +74,7 @@ class Run:
 
     @property
     def state(self) -> RunState:
-        return RunState(self._name, self._log.path, self._schedule.start, self._doing, self._detached)
+        return RunState(self._name, self._log.path, self._schedule.start, self._doing, self.detached)
 
     def act(self) -> None:
         rig, driven = self._rig, self._experiment.channels() if self.heats else []

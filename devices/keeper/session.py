@@ -120,8 +120,8 @@ class Session:
     def start(self, experiment: Experiment, log: Path, period: float, detach: bool) -> None:
         check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)
         experiment.check(self.rig.device, self.rig.limits)
-        if detach and self.unreachable:
-            raise RootloopError(f"a run cannot be detached, since {self.unreachable}")
+        if detach:
+            self._check_detachable()
         self.rig.run_period = period
         if experiment.uses_set_point(self.rig.device):
             self.rig.learn_gains()
@@ -138,6 +138,14 @@ class Session:
                 self.rig.power_on()  # it takes seconds, so it comes before the clock starts
         self._schedule, schedule.start = schedule, self.clock.now()
         self.update(run=self._run.state, result=None)
+
+    def detach(self) -> None:
+        """Let the run that is going carry on when its client has gone."""
+        if self._run is None:
+            raise RootloopError("the run has ended")
+        self._check_detachable()
+        self._run.detached = True
+        self.update(run=self._run.state)
 
     def stop(self, outcome: Outcome, reason: str) -> None:
         """End any run, and switch off if we are armed."""
@@ -178,8 +186,10 @@ class Session:
             self._run.act()
         sample = rig.complete()
         self._keep(sample)
-        guarded = zip(self._guards, sample.readings, strict=True)
-        objections = [guard.objection(sample.time, reading, rig.limits) for guard, reading in guarded]
+        objections = [
+            guard.objection(sample.time, sample.readings[k], rig.limits, rig.plants.get(k))
+            for k, guard in enumerate(self._guards)
+        ]
         if any(objections) and self.status.armed:
             raise DeviceError(next(filter(None, objections)))
         self._set_trouble(breach)
@@ -236,8 +246,7 @@ class Session:
         run, self._run, story = self._run, None, f"stopped: {reason}" if reason else ""
         if run:
             changes["result"] = result = run.end(outcome, reason, safety)
-            story = f"stopped: {result.reason}" if result.reason else "stopped"
-            story = f"the {result.experiment} run {'finished' if outcome == 'finished' else story}"
+            story = result.story
         text = "; ".join(filter(None, [safety.text, story] if safety.danger else [story, safety.text]))
         notice = Notice(self.status.notice.number + 1, text, bool(safety.danger) or outcome == "fault")
         self.update(run=None, notice=notice, **changes)
@@ -290,6 +299,10 @@ class Session:
             raise DeviceError(f"{breach}; nothing is switched on until that is put right")
         if not raw and any(reading.programmed for reading in self.rig.readings):
             raise DeviceError("the controller is running a stored program; stop that first")
+
+    def _check_detachable(self) -> None:
+        if self.unreachable:
+            raise RootloopError(f"a run cannot be detached, since {self.unreachable}")
 
     def _arm(self) -> None:
         if not self.status.armed:
