@@ -259,5 +259,6 @@ def _by_peak(loop: RunningLoop, *, mistimed: bool) -> list[tuple[float, RunningL
         return []
     samples = frequency_samples(loop)
     with np.errstate(all="ignore"):
-        rows = list(zip(samples.peaks(samples.of_loop(loop)).tolist(), samples.loops, strict=True))
+        peaks = samples.peaks(samples.of_loop(loop))[: len(samples.loops)]
+    rows = list(zip(peaks.tolist(), samples.loops, strict=True))
     return sorted(rows[samples.given :] if mistimed else rows[1 : samples.given], key=lambda row: -row[0])

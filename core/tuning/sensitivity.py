@@ -25,6 +25,10 @@ from rootloop.core.tuning.timing import ALLOWANCE, mistimed
 
 Ranges = list[tuple[float, float]]
 
+STEEP_ALLOWANCE = 1.45
+"""The factor by which Ms may be higher if the actuator is as steep as a test leaves open. That is unlikely,
+so the loop need only be safe: the usual bound of 1.6 stays below 2.5, with room for the fit's own error."""
+
 
 def pid_values(pid: Pid, w: Complexes, period: float | None) -> Complexes:
     """From the measurement to minus the output, at each s or, if sampled, each w = (2/h)(z - 1)/(z + 1)."""
@@ -51,10 +55,11 @@ class FrequencySamples:
     """What the controllers of some loops see, along the imaginary axis of `w`, with a row for each.
 
     The first one's sign is taken out of all. After the `given` rows come those of the same loops `mistimed`,
-    whose Ms may be higher by its `allowance`, and whose noise does not count.
+    which are the rest of `loops`. Last come the given ones with an actuator that is `steeper`, if it may be.
+    The Ms of these further rows may be higher by their `allowance`, and their noise does not count.
     """
 
-    def __init__(self, loops: Sequence[RunningLoop]) -> None:
+    def __init__(self, loops: Sequence[RunningLoop], steeper: float = 1.0) -> None:
         first, period = stand_in(loops[0]).plant, loops[0].sample_period
         paths = [path for loop in loops for path in paths_of(loop.model.plant)]
         ripple = 12.0 if loops[0].is_plain else 40.0
@@ -70,7 +75,9 @@ class FrequencySamples:
         for loop, row in zip(loops, rows[:], strict=True):
             self.loops += (others := mistimed(loop))
             rows += [self._of_mistimed(other, *row) for other in others]
-        self.allowance = np.where(np.arange(len(rows)) < len(loops), 1.0, ALLOWANCE)
+        steep = [(steeper * row[0], row[1], row[2]) for row in rows[: self.given] if steeper > 1]
+        counts = self.given, len(rows) - self.given, len(steep)
+        self.allowance, rows = np.repeat([1.0, ALLOWANCE, STEEP_ALLOWANCE], counts), rows + steep
         self._values, self._phase, self._offset = (np.array(column) for column in zip(*rows, strict=True))
         self._endless = bool(period) or any(path.delay for path in paths)
         self._shares = noise_shares(omega)
@@ -102,8 +109,8 @@ class FrequencySamples:
         """The same for some of the rows, which rise."""
         few = copy.copy(self)
         few._values, few._phase, few._offset = self._values[rows], self._phase[rows], self._offset[rows]
-        few.loops, few.allowance = [self.loops[row] for row in rows], self.allowance[rows]
-        few.given = sum(row < self.given for row in rows)
+        few.loops = [self.loops[row] for row in rows if row < len(self.loops)]
+        few.given, few.allowance = sum(row < self.given for row in rows), self.allowance[rows]
         return few
 
     def of_pid(self, pid: Pid) -> Complexes:
@@ -190,10 +197,16 @@ def on_every_plant(loop: RunningLoop) -> tuple[RunningLoop, ...]:
 
 def frequency_samples(loop: RunningLoop) -> FrequencySamples:
     """Of `on_every_plant`."""
-    return _samples(tuple(map(at_unit_gain, on_every_plant(loop))))
+    return _samples(tuple(map(at_unit_gain, on_every_plant(loop))), steepness(loop))
+
+
+def steepness(loop: RunningLoop) -> float:
+    """How many times as steep as in its model the actuator of the loop in view may be."""
+    known = loop.rig.inputs.get(loop.model.inputs[loop.model.paired_input(loop.in_view)])
+    return known.steeper if known else 1.0
 
 
 @lru_cache(maxsize=4)
-def _samples(loops: tuple[RunningLoop, ...]) -> FrequencySamples:
+def _samples(loops: tuple[RunningLoop, ...], steeper: float) -> FrequencySamples:
     with np.errstate(all="ignore"):
-        return FrequencySamples(loops)
+        return FrequencySamples(loops, steeper)

@@ -1,16 +1,18 @@
 """Gains for the rigs that curve, judged on each rig's own physics at its working point.
 
-python -m tests.benchmarks.curved [log] [step] [live] [relay]
+python -m tests.benchmarks.curved [log] [step] [advised] [live] [relay]
     [--families NAME,...] [--seeds FIRST:END] [--held-out]
 """
 
 import argparse
 import hashlib
+import io
 import math
 import os
+import re
 import tempfile
 import time
-from contextlib import chdir
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +21,7 @@ import numpy as np
 
 from rootloop.core.errors import RootloopError
 from rootloop.devices.logs.tuning import tune_test
+from rootloop.tui.cli import main as rootloop
 from tests.benchmarks import autotune, rigs
 from tests.benchmarks.curved_rigs import FAMILIES, HELD_OUT, SEEDS, make_curved_rig
 from tests.benchmarks.rig_tuning import command, marks_of
@@ -27,6 +30,7 @@ from tests.benchmarks.timing import report
 from tests.devices.true_rigs import TrueRigDriver, run_on, session_on, tried_on
 
 UNSAFE_MS = 2.5
+_SMALL_TEST = re.compile(r"settle at .* = (\S+), then step to (\S+) and back, for (\S+) s")
 _CACHE = Path(tempfile.gettempdir(), f"rootloop-best-iae-{os.getuid()}")
 
 
@@ -65,6 +69,26 @@ def step(rig):
     return _from_log(rig, rig.write_step_test)
 
 
+def advised(rig):
+    """The step, and then the small test that `autotune` asks for, in one log."""
+    rig.write_step_test(path := Path(f"{rig.seed}.csv"))
+    with redirect_stdout(io.StringIO()), redirect_stderr(said := io.StringIO()):
+        rootloop(["autotune", str(path), f"--around={rig.rest}", f"--range={rig.low:g}:100", "--json"])
+    if not (advice := _SMALL_TEST.search(said.getvalue())):
+        return Outcome(None, "no test was named")
+    held, other, time = map(float, advice.groups())
+    moves = [(round(rig.at), 4 * rig.slowness), (held, time), (other, time), (held, time)]
+
+    def write(path):
+        running, rows = rig.start(), ["time (s),{} (%),{} ({})".format(*rig.names)]
+        for k, u in enumerate([0] * 30 + [u for u, span in moves for _ in range(round(span / rig.period))]):
+            rows.append(f"{k * rig.period:.8g},{u:g},{running.read():.8g}")
+            running.hold(u)
+        path.write_text("\n".join(rows) + "\n")
+
+    return _from_log(rig, write)
+
+
 def live(rig):
     """`device autotune`, and then the trial of its gains."""
     session = session_on(TrueRigDriver(rig))
@@ -89,7 +113,7 @@ def relay(rig):
     return Outcome(judge(rig.linear, gains), length=length)
 
 
-WAYS = {way.__name__: way for way in (log, step, live, relay)}
+WAYS = {way.__name__: way for way in (log, step, advised, live, relay)}
 
 
 def run(way, chosen):

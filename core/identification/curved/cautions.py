@@ -21,8 +21,9 @@ def curve_cautions(fit: CurvedFit, record: Record, around: float, rms: float) ->
     weakest, strongest = sorted((abs(gain.low), abs(gain.high)))
     if not fit.shows_drive:
         yield Remark(
-            f"One large step cannot show the actuator's curve, nor tell the other curves apart: at {at} the "
-            f"gain may be from {format_number(gain.low, 2)} to {format_number(gain.high, 2)}. "
+            f"One large step cannot show the actuator's curve, nor tell the other curves apart: even with a "
+            f"straight actuator, the gain at {at} may be from {format_number(gain.low, 2)} to "
+            f"{format_number(gain.high, 2)}. "
             + small_test(record, fit.curve.input_at(around), fit.curve.lag_at(around))
         )
     elif strongest > VAGUE * weakest:

@@ -25,9 +25,6 @@ CREDIBLE, CONCEIVABLE = 6.0, 16.0
 one step is all that there is: the explanations then fit alike, and differ only in how bent they look."""
 ERRORS = 2.0
 """How many standard errors the intervals and the rivals reach."""
-STEEPEST_POWER = 2.5
-"""A drive that the log does not show may be this power of the input. A heater's is the square of its
-voltage, and a valve or a pump with a dead band may be steeper still."""
 LEAST_DELAY = 0.1
 """However clean the log, this share of a sample period may be added to the dead time."""
 FAR_FETCHED = 25.0
@@ -188,11 +185,10 @@ class CurvedFit:
 
     @cached_property
     def _unseen(self) -> list[Balance]:
-        """What two levels of the input cannot show: a steeper drive, and other rigs with the same rise."""
+        """Other rigs with the same rise, which two levels of the input cannot tell from this one."""
         if self.shows_drive:
             return []
-        found, parts = self.taken, self.taken.parts - STORE
-        unseen = [found.balance.nudged(place.POWER, math.log(STEEPEST_POWER))]
+        found, parts, unseen = self.taken, self.taken.parts - STORE, list[Balance]()
         for part, balance in alike(found.balance):
             moves = moves_towards(balance, parts | {part})
             real = is_physical(frozenset({part}), balance, float(found.stored[-1]), self.units.reading_unit)

@@ -25,7 +25,7 @@ from rootloop.core.tuning.optimal.search import Search, time_range
 from rootloop.core.tuning.optimal.trials import Trials
 from rootloop.core.tuning.optimal.weights import LITTLE_OVERSHOOT, weighted
 from rootloop.core.tuning.responses import load_iae
-from rootloop.core.tuning.sensitivity import FrequencySamples
+from rootloop.core.tuning.sensitivity import STEEP_ALLOWANCE, FrequencySamples, steepness
 
 _MUCH_OVERSHOOT = 20.0
 USUAL_PRICE = 0.005
@@ -65,6 +65,11 @@ def optimal(task: Task) -> Design:
     notes.append(f"The least load IAE found with Ms at most {bound:g}{within}.")
     if knows_the_rig(task.loop) or asked:
         best = _with_little_overshoot(replace(task, progress=trials.tick), searches, best, bound, notes)
+    if trials.is_held_back_by_steepness(best, bound):
+        notes.append(
+            f"It is held back to keep Ms within {STEEP_ALLOWANCE * bound:.2g} if the actuator is "
+            f"{steepness(task.loop):.2g} times as steep as the test showed."
+        )
     return Design(best, tuple(notes))
 
 

@@ -15,6 +15,8 @@ from rootloop.core.tuning.sensitivity import FrequencySamples, frequency_samples
 NO_GAIN = (0.0, 0.0)
 _NARROWEST = 0.996
 """A range of gain must reach down to this share of its top, or it leaves no room to round the gain."""
+_AT_BOUND = 0.98
+"""A gain that is this share of the highest has only been rounded down."""
 _MUCH_MORE = 6.0
 """Overshoot beyond this many percent above what is free costs four times the price."""
 
@@ -109,6 +111,12 @@ class Trials:
         self._rows.append(worst)
         self.watched = self.everyone.only(sorted(self._rows))
         return True
+
+    def is_held_back_by_steepness(self, pid: Pid, ms: float) -> bool:
+        """Whether a little more gain would break the bound with the steepest actuator."""
+        everyone = self.everyone
+        peaks = everyone.peaks(self.values(pid, everyone.w) / _AT_BOUND) / everyone.allowance
+        return bool((peaks[len(everyone.loops) :] > ms).any())
 
     def cost(self, pid: Pid) -> float:
         """The load IAE, raised by `price` for each percent of overshoot that no weight can take away.
