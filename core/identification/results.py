@@ -16,6 +16,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import parse_function
 from rootloop.core.identification.curved.cautions import curve_cautions, untested
 from rootloop.core.identification.curved.fit import CurvedFit
+from rootloop.core.identification.curved.unseen_drive import unseen_steepness
 from rootloop.core.identification.estimate import Estimate
 from rootloop.core.identification.kinds.table import CURVED, KINDS, LINEAR_KINDS
 from rootloop.core.identification.operating import input_range, working_point
@@ -277,7 +278,8 @@ class Identification:
             if ramp and len(ramp.paths) == 1 and ramp.paths[0].gain.value:
                 balance = applied.before - ramp.drift / ramp.paths[0].gain.value
             stated = self.stated.inputs.get(applied.name, InputRange())
-            ranges.append(input_range(applied, self.end, balance, stated, self._holding()))
+            known = input_range(applied, self.end, balance, stated, self._holding())
+            ranges.append(replace(known, steeper=unseen_steepness(self.record, known)))
         return tuple(ranges)
 
     def _holding(self) -> float | None:
