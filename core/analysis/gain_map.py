@@ -84,7 +84,7 @@ def gain_map(
     >>> bool(found.stable[0, 0]), bool(found.stable[-1, -1])
     (True, False)
     """
-    loop = replace(as_loop(loop).all_closed(), focus=None)
+    loop = replace(as_loop(loop).all_closed().linearised(), focus=None)
     count = loop.model.shape[0]
     if len(set(outputs)) != 2 or not all(0 <= output < count for output in outputs):
         raise RootloopError(f"a map needs two different loops of the model's {count}")

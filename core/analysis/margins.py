@@ -44,6 +44,7 @@ def margins(loop: LoopLike) -> Margins:
 
 def curve_of(loop: RunningLoop) -> NyquistCurve:
     """Of a closed loop that is not zero."""
+    loop = loop.linearised()
     if loop.is_plain:
         return PlainCurve(loop_response(loop.plant, loop.controller, loop.sample_period))
     from rootloop.core.criteria.whole_margins import WholeCurve
@@ -61,7 +62,7 @@ def stable_gains(loop: LoopLike, *, negative: bool = False) -> list[tuple[float,
     >>> [(low, round(high, 6)) for low, high in stable_gains("1/(s+1)^3")]
     [(0.0, 8.0)]
     """
-    loop = as_loop(loop).all_closed()
+    loop = as_loop(loop).all_closed().linearised()
     if negative:
         return mirrored(stable_gains(loop.with_controller(-loop.elements[1])))
     if is_zero(loop):
@@ -85,7 +86,7 @@ def bode(loop: LoopLike) -> Bode:
     >>> round(float(bode("10/(s+1)").magnitude_db[0]))
     20
     """
-    loop = as_loop(loop)
+    loop = as_loop(loop).linearised()
     if is_zero(loop):
         raise RootloopError("the loop is zero, so it has no frequency response to plot")
     if not loop.is_plain:

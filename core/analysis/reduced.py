@@ -50,7 +50,7 @@ def reduced_plant(loop: LoopLike) -> ReducedPlant:
     >>> round(found.plant.dc_gain, 6), found.error < 0.1
     (3.0, True)
     """
-    loop = as_loop(loop).all_closed().sampled_every(None)
+    loop = as_loop(loop).all_closed().linearised().sampled_every(None)
     if loop.is_plain:
         return ReducedPlant(loop.plant, 0.0, math.inf)
     seen = loop_gain(loop.with_controller(ONE))

@@ -89,8 +89,9 @@ def _lost_at_rest(loop: RunningLoop) -> Stability | None:
 
 def _can_be_defeated(loop: RunningLoop) -> bool:
     """A limit of range only lowers the gain: no harm to one loop that is stable at every lower gain."""
-    if not loop.is_single or loop.model.has_several_delays:
+    if not loop.is_single or loop.model.has_several_delays or _leaves_its_band(loop):
         return True
+    loop = loop.linearised()
     plant, controller = loop.plant.cancelled(), loop.controller.cancelled()
     if loop.opened or plant.is_zero or controller.is_zero:
         return False
@@ -103,6 +104,14 @@ def _can_be_defeated(loop: RunningLoop) -> bool:
     except RootloopError:
         return True
     return not any(low == 0 and high > 1 for low, high in ranges)
+
+
+def _leaves_its_band(loop: RunningLoop) -> bool:
+    """Whether the scenario may take the error to where a firmware switches, which raises the gain."""
+    scenario = loop.scenario
+    bands = (t.firmware.band for t in loop.targets.values() if t.firmware and t.firmware.switches)
+    reach = math.inf if scenario.loads else sum(abs(change.size) for change in scenario.setpoints)
+    return reach > min(bands, default=math.inf)
 
 
 def closed_loop_stability(

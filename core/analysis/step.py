@@ -104,7 +104,7 @@ def step_response(
         plant = RunningLoop.of(plant, controller)
     elif controller is not ONE:
         raise RootloopError("a loop brings its own controller; change it with .with_controller(controller)")
-    loop = as_loop(plant).all_closed().straightened()
+    loop = as_loop(plant).all_closed().linearised().straightened()
     if not loop.is_plain:
         return _of_whole(_stepped(loop, prefilter, load, open_loop), duration, dt, progress)
     step = UnitStep(loop.plant, loop.controller, prefilter or loop.prefilter or ONE, load, not open_loop)

@@ -37,7 +37,7 @@ def peak_sensitivity(loop: LoopLike) -> float:
     >>> round(peak_sensitivity("exp(-s)/(2s)"), 3)
     1.59
     """
-    loop = as_loop(loop).all_closed()
+    loop = as_loop(loop).all_closed().linearised()
     if not small_signal_stability(loop).stable:
         return math.inf
     if not loop.model.plant.pattern.any():
@@ -92,7 +92,7 @@ def check_integrity(loop: LoopLike, *, progress: Progress = no_progress) -> tupl
     >>> [failure.stable for failure in check_integrity(load_example("wood-berry"))]
     [True, True]
     """
-    loop = as_loop(loop).all_closed()
+    loop = as_loop(loop).all_closed().linearised()
     model, outputs, found = loop.model, closed_loops(loop.model), list[LoopFailure]()
     check_signals(model)
 

@@ -22,6 +22,7 @@ _recent: dict[Hashable, Stability] = {}
 
 def small_signal_stability(loop: RunningLoop, progress: Progress = no_progress) -> Stability:
     """One closed loop is judged along the imaginary axis, with no grid; all else by counting poles."""
+    loop = loop.linearised()
     model = loop.model
     elements = model.plant[0, 0], model.controller[0, 0]
     if loop.is_single and all(isinstance(g, TransferFunction) for g in elements):

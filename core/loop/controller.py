@@ -1,6 +1,7 @@
 """A running loop's controller: its elements, its anti-windup, and its law when it is sampled."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -11,12 +12,14 @@ from rootloop.core.algebra.delay_system import DelaySystem, System
 from rootloop.core.algebra.predictor import Predictor
 from rootloop.core.algebra.transfer import Entry
 from rootloop.core.algebra.wiring import Inner, check_sampled_form, wired, wired_controller
+from rootloop.core.control.firmware import FirmwareLaw
 from rootloop.core.control.law import UNLIMITED, Actuator, PidLaw
 from rootloop.core.control.matrix_law import MatrixLaw
 from rootloop.core.control.pid import Pid
 from rootloop.core.control.schedule import GainSchedule, InverseLaw, ScheduledLaw
 from rootloop.core.control.stages import StageLaw
 from rootloop.core.errors import RootloopError
+from rootloop.core.loop.rig import InputRange
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.scenario import LARGEST
 from rootloop.core.loop.scheme import wind_back, without_stages
@@ -126,6 +129,7 @@ def start_law(
     )
     for _, _, element in model.controller.systems():
         check_sampled_form(element)
+    following = {loop.curved.place(model)[1]: partial(_following, loop, rest)} if loop.curved and rest else {}
     return MatrixLaw(
         parts.controller,
         {model.outputs.index(name): prefilter for name, prefilter in scenario.prefilters.items()},
@@ -136,10 +140,31 @@ def start_law(
         horizon=horizon,
         inner=parts.inner,
         stages=StageLaw(stages, scheme.feedforward, model.shape, loop.sample_period) if scheme.acts else None,
-        own_laws={loop.curved.place(model)[1]: partial(_following, loop, rest)}
-        if loop.curved and rest
-        else {},
+        own_laws={**following, **_firmware_laws(loop)},
     )
+
+
+def _firmware_laws(loop: RunningLoop) -> dict[int, Callable[[Pid, Actuator], PidLaw]]:
+    """By input, the law of each target whose firmware differs from ours."""
+    model, laws = loop.model, dict[int, Callable[[Pid, Actuator], PidLaw]]()
+    for name, target in loop.targets.items():
+        if target.firmware:
+            output = model.outputs.index(name)
+            driven = model.paired_input(output)
+            low = loop.rig.inputs.get(model.inputs[driven], InputRange()).low
+            zero, holding = -low if -math.inf < low < 0 else 0.0, _holding(loop, output)
+            laws[driven] = partial(FirmwareLaw, firmware=target.firmware, zero=zero, holding=holding)
+    return laws
+
+
+def _holding(loop: RunningLoop, output: int) -> Callable[[float], float]:
+    """The input that holds each value of this output, both counted from rest."""
+    if (path := loop.curved) and path.output == loop.model.outputs[output]:
+        curve, around, held = path.curve, path.around, path.held_input
+        return lambda reading: curve.input_at(around + reading) - held
+    plant = loop.model.loop_systems(output)[0]
+    gain = math.inf if plant.is_zero or plant.integrators else plant.low_frequency_gain
+    return lambda reading: reading / gain
 
 
 def _following(loop: RunningLoop, rest: tuple[float, float], pid: Pid, actuator: Actuator) -> PidLaw:

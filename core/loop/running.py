@@ -16,6 +16,8 @@ from rootloop.core.loop.scenario import TABLE, Change, Scenario
 from rootloop.core.loop.scenario_table import saved_scenario, stale_note
 from rootloop.core.loop.schedule_table import Scheduling, scheduling_in_force
 from rootloop.core.loop.tables import Table
+from rootloop.core.loop.target_table import TABLE as TARGET
+from rootloop.core.loop.target_table import KeptTarget, as_its_targets_run_it, saved_targets
 from rootloop.core.model.model import Model
 from rootloop.core.results import result
 
@@ -120,6 +122,20 @@ class RunningLoop:
         """How the controller follows the curve, unless its gains are no longer the schedule's."""
         return scheduling_in_force(self.model, self.curved)[0]
 
+    @cached_property
+    def targets(self) -> dict[str, KeptTarget]:
+        """By output, the controller that its gains were made for."""
+        return saved_targets(self.model)
+
+    @cached_property
+    def output_delays(self) -> dict[int, float]:
+        """By input, counted from 0: how much later than a plain hold it acts on average, if at all."""
+        model, delays = self.model, dict[int, float]()
+        for name, target in self.targets.items():
+            if target.firmware and (delay := target.firmware.mean_delay(self.sample_period or 0.0)):
+                delays[model.paired_input(model.outputs.index(name))] = delay
+        return delays
+
     # What a single loop has, or the loop in view.
 
     @property
@@ -220,6 +236,20 @@ class RunningLoop:
             return self
         return replace(self, model=self.model.with_table("curve", None).with_table("schedule", None))
 
+    def linearised(self) -> RunningLoop:
+        """For linear methods: with its `output_delays` in the plant, and so with nothing that causes them.
+
+        Its model is no longer the user's, and must not be saved.
+        """
+        if not self.output_delays:
+            return self
+        model = self.straightened().model.with_table(TARGET, None)
+        plant = model.plant
+        for row, column, element in model.plant.systems():
+            if delay := self.output_delays.get(column):
+                plant = plant.with_element(row, column, element * TransferFunction(1.0, delay=delay))
+        return replace(self, model=replace(model, plant=plant))
+
     def sampled_every(self, period: float | None) -> RunningLoop:
         """The same at another sample period, or continuous for None."""
         return replace(self, scenario=replace(self.scenario, sample_period=period))
@@ -258,7 +288,7 @@ def running_loop(
 ) -> RunningLoop:
     """The model as it will run.
 
-    model: its [scenario] and [rig] tables, and a chamber's period, are read here and nowhere else.
+    model: its [scenario], [rig] and [target] tables, and a chamber's period, say how it runs.
     scenario: stands in for the saved one. Where it gives no sample period or no limit, the rig's holds.
         Where neither gives a period, that of a controller or a plant in z does.
     sample_period: in the model's time unit; overrides all others.
@@ -279,7 +309,8 @@ def running_loop(
     if sample_period is None and not continuous:
         sample_period = scenario.sample_period or rig.sample_period or _period_in_z(model)
     scenario = replace(scenario, sample_period=sample_period, limits={**limits, **scenario.limits})
-    notes = tuple(filter(None, (note, curve_note(model))))
+    model, imposed = as_its_targets_run_it(model)
+    notes = tuple(filter(None, (note, curve_note(model), *imposed)))
     return RunningLoop(model, scenario=scenario, rig=rig, notes=notes)
 
 

@@ -25,6 +25,8 @@ def needs_sampling(loop: RunningLoop) -> str:
     scenario, model = loop.scenario, loop.model
     if loop.curved:
         return "the curve"
+    if any(target.firmware for target in loop.targets.values()):
+        return "the firmware's law"
     if any(scenario.noise.values()):
         return "noise"
     if any(limit.rate < math.inf for limit in scenario.limits.values()):

@@ -10,7 +10,7 @@ from rootloop.core.arrays import Floats
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop
-from rootloop.core.loop.scenario import Change, Limit
+from rootloop.core.loop.scenario import Change, Limit, Scenario
 from rootloop.core.progress import Progress
 from rootloop.core.results import result
 from rootloop.core.simulation.fine_sampling import (
@@ -20,7 +20,7 @@ from rootloop.core.simulation.fine_sampling import (
     quickest_likeness,
 )
 from rootloop.core.tuning.design import DEFAULT_ACTIVITY, TuningGoals
-from rootloop.core.tuning.seen import small_signals, stand_in
+from rootloop.core.tuning.seen import stand_in
 from rootloop.core.tuning.sensitivity import frequency_samples
 
 
@@ -111,10 +111,11 @@ def run_at_limits(
     intervals: int = 1000,
 ) -> LimitedRun:
     """A set-point step, and any `load` half way, with the loop's sampling, prefilter and limits."""
-    (output, driven), bare, limit = _names(loop), small_signals(loop), actuator_limit(loop)
+    (output, driven), limit = _names(loop), actuator_limit(loop)
     noisy = noisy and bool(loop.noise and loop.sample_period)
-    scenario = replace(
-        bare.scenario,
+    scenario = Scenario(
+        sample_period=loop.sample_period,
+        prefilters=loop.scenario.prefilters,
         setpoints=(Change(output, size=size),),
         loads=(Change(driven, duration / 2, load),) if load else (),
         limits={**loop.scenario.limits, **({driven: limit} if limit else {})},
@@ -122,7 +123,7 @@ def run_at_limits(
         duration=duration,
         dt=duration / intervals,
     )
-    run = simulate(replace(bare, scenario=scenario, focus=None), progress=progress)
+    run = simulate(replace(loop, scenario=scenario, focus=None), progress=progress)
     if run.stopped and run.stability.stable:
         raise RootloopError(run.stopped[0].lower() + run.stopped[1:].removesuffix("."))
     y, u = run.y[loop.in_view], run.u[loop.model.inputs.index(driven)]

@@ -10,11 +10,11 @@ from rootloop.core.model.model import Model
 from rootloop.core.tuning.target import TargetController
 
 
-def at_period_of(target: TargetController, loop: RunningLoop) -> RunningLoop:
-    """The loop at this controller's period, which its model then keeps too."""
+def at_period_of(target: TargetController, loop: RunningLoop, output: int | None = None) -> RunningLoop:
+    """As `TargetController.running`, and the model keeps the period too."""
+    loop = target.running(loop, output)
     if target.period is None:
         return loop
-    loop = target.running(loop)
     return replace(loop, model=with_sample_period(loop.model, loop.sample_period))
 
 

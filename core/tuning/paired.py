@@ -16,7 +16,7 @@ from rootloop.core.tuning.timing import mistimed
 
 def paired_part(loop: RunningLoop, loops: Mapping[int, int]) -> RunningLoop:
     """Each of these outputs with its input, on the diagonal, and with nothing of the rig but its period."""
-    model = replace(loop.model.rearranged(list(loops), list(loops.values())), tables={})
+    model = replace(loop.linearised().model.rearranged(list(loops), list(loops.values())), tables={})
     return RunningLoop(model).sampled_every(loop.sample_period)
 
 

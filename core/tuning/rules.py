@@ -28,7 +28,7 @@ from rootloop.core.tuning.methods import baker, locus_gains, model_rules, smith,
 from rootloop.core.tuning.methods.placement import place
 from rootloop.core.tuning.optimal.rule import optimal
 from rootloop.core.tuning.seen import stand_in
-from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController
+from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController, target_for
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def tune(
     rule: a name such as "optimal" or "simc". One that does not apply raises a RootloopError that says why.
     kind: "p", "i", "pi" or "pid". By default PI, or P for a rule that sets only the gain.
     present: the controller whose times such a rule keeps; by default the loop's own.
-    target: the controller that will run the gains.
+    target: the controller that will run the gains; by default the one that the model keeps, if any.
     goals: a `TuningGoals`, for what the rule aims at.
     progress: is called with the share done, and cancels by raising.
 
@@ -122,6 +122,9 @@ def task_for(
     kind = kind or RULES[rule].usual_kind
     if kind not in RULES[rule].kinds:
         raise RootloopError(f"{rule} gives {', '.join(RULES[rule].kinds)}; not {kind[:30]}")
+    target = target_for(loop, target)
+    if target.takes_a_model and not target.nearest:
+        raise RootloopError(f"{target.name} makes its own gains; give the target from gains_destination")
     return Task(target.running(loop), kind, goals or TuningGoals(), target, progress=progress)
 
 
@@ -134,7 +137,7 @@ def design(rule: str, task: Task, others: Iterable[Design] | None = None) -> Des
         raise RootloopError("the plant has a zero at s = 0, so integral action would wind up for ever")
     if task.kind == INTEGRAL and task.plant.integrators > 0:
         raise RootloopError("the plant integrates, so integral action alone would swing for ever")
-    if not is_pid(rule, task.kind) and task.target != ANY_CONTROLLER:
+    if not is_pid(rule, task.kind) and task.target.runs_only_a_pid:
         raise RootloopError(f"this is no PID, so it is not offered for {task.target.name}")
     if (
         rule == OPTIMAL
@@ -161,7 +164,7 @@ def design(rule: str, task: Task, others: Iterable[Design] | None = None) -> Des
 
 def judged_as_held(loop: RunningLoop, pid: Pid, rule: str, target: TargetController) -> Tuning:
     """Gains that came from no rule, as the target would run them."""
-    held = target.roundings(pid, loop.model.time_unit)[0]
+    held = target_for(loop, target).roundings(pid, loop.model.time_unit)[0]
     return assess(target.running(loop).with_controller(held.transfer_function()), rule=rule)
 
 

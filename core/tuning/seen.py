@@ -15,6 +15,7 @@ from rootloop.core.frequency.whole.gain import loop_gain
 from rootloop.core.loop.rig import Rig
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.scenario import Scenario
+from rootloop.core.loop.target_table import TABLE as TARGET
 from rootloop.core.model.matrix import TransferMatrix
 
 Values = Callable[[Complexes], Complexes]
@@ -22,9 +23,11 @@ Values = Callable[[Complexes], Complexes]
 
 
 def small_signals(loop: RunningLoop) -> RunningLoop:
-    """The loop without its limits, noise and changes."""
+    """The linearised loop without its limits, noise and changes."""
+    loop = loop.linearised()
     scenario = Scenario(sample_period=loop.sample_period, prefilters=loop.scenario.prefilters)
-    return replace(loop, scenario=scenario, rig=Rig())
+    model = loop.model.with_table(TARGET, None) if loop.targets else loop.model
+    return replace(loop, model=model, scenario=scenario, rig=Rig())
 
 
 def at_unit_gain(loop: RunningLoop) -> RunningLoop:

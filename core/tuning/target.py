@@ -6,11 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
+from rootloop.core.control.firmware import Firmware, with_fixed
 from rootloop.core.control.forms import FORMS, Settings, pid_from_form, pid_to_form
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop
+from rootloop.core.loop.target_table import FIXED, KeptTarget, with_target
 from rootloop.core.results import readable
 from rootloop.core.units import time_factor
 
@@ -79,6 +81,7 @@ class TargetController:
     rectangles: it is parallel and sums the latest error, which adds Ki times half its `period` to its Kp.
     nearest: in place of `dials`, gives the `Pid` that it would run for one that is sent, or refuses.
     zones: how many fixed sets of gains it switches among, by the reading; None if it can run any schedule.
+    key, firmware: set by `gains_destination`: its name there, and its own rules at the limits.
 
     What is left as None is the tuning's to choose.
 
@@ -108,6 +111,8 @@ class TargetController:
     rectangles: bool = False
     nearest: Callable[[Pid], Pid] | None = None
     zones: int | None = None
+    key: str = ""
+    firmware: Firmware | None = None
 
     def __post_init__(self) -> None:
         if self.zones is not None and self.zones not in range(1, MOST_ZONES + 1):
@@ -128,28 +133,41 @@ class TargetController:
         bounded = any(dial.least or dial.high < math.inf for dial in self.dials)
         return bounded or self.form == "series" or self.rectangles or self.nearest is not None
 
-    def running(self, loop: RunningLoop) -> RunningLoop:
-        """The loop at this controller's period."""
-        if self.period is None:
+    @property
+    def runs_only_a_pid(self) -> bool:
+        fixes = any(getattr(self, name) is not None for name in FIXED)
+        return fixes or self.restricts_gains or bool(self.firmware or self.zones)
+
+    @property
+    def takes_a_model(self) -> bool:
+        """Whether it works out its times itself, so that `nearest` heeds only the gain."""
+        return bool(self.firmware and self.firmware.anti_windup == "model")
+
+    def running(self, loop: RunningLoop, output: int | None = None) -> RunningLoop:
+        """The loop at this controller's period, and with this as the target that its model keeps.
+
+        `output` says which loop of a matrix it runs, unless one is in view.
+        """
+        unit = loop.model.time_unit
+        if self.period is not None:
+            loop = loop.sampled_every(self.period / self._factor(unit))
+        if output is None and (loop.is_single or loop.focus is not None):
+            output = loop.in_view
+        if output is None or self is ANY_CONTROLLER:
             return loop
-        return loop.sampled_every(self.period / self._factor(loop.model.time_unit))
+        return replace(loop, model=with_target(loop.model, output, self._kept(unit)))
+
+    def _kept(self, unit: str) -> KeptTarget | None:
+        factor = self._factor(unit)
+        lag, tf, tt = (time and time / factor for time in (self.derivative_lag, self.tf, self.tt))
+        firmware = self.firmware and self.firmware.with_times_by(1 / factor)
+        kept = KeptTarget(self.key, self.name, n=self.n, derivative_lag=lag, tf=tf, b=self.b, c=self.c, tt=tt)
+        kept = replace(kept, clamp=self.clamp, firmware=firmware)
+        return kept if self.key or kept.runs_only_a_pid else None
 
     def imposed_on(self, pid: Pid, unit: str) -> Pid:
         """These gains, with their times in `unit`, and with everything that the controller fixes."""
-        if self is ANY_CONTROLLER:
-            return pid
-        factor, n = self._factor(unit), pid.n if self.n is None else self.n
-        if self.derivative_lag is not None:
-            n = pid.td * factor / self.derivative_lag if self.derivative_lag else math.inf
-        return replace(
-            pid,
-            n=n if pid.td else math.inf,
-            b=pid.b if self.b is None else self.b,
-            c=pid.c if self.c is None or not pid.td else self.c,
-            tf=pid.tf if self.tf is None else self.tf / factor,
-            tt=pid.tt if self.tt is None else self.tt / factor,
-            clamp=self.clamp or pid.clamp,
-        )
+        return pid if self is ANY_CONTROLLER else with_fixed(pid, self, self._factor(unit))
 
     def with_filters_of(self, pid: Pid, unit: str) -> "TargetController":
         """The same, with whatever it leaves free but the three gains fixed as in this PID."""
@@ -222,4 +240,10 @@ class TargetController:
 
 
 ANY_CONTROLLER = TargetController()
-"""One that runs any `Pid` as it is."""
+"""One that runs any `Pid` as it is. Given to a tuning, it leaves the choice to the model."""
+
+
+def target_for(loop: RunningLoop, given: TargetController) -> TargetController:
+    """The one that is given, or else the one that the loop's model keeps. That knows nothing of its dials."""
+    kept = loop.targets.get(loop.model.outputs[loop.in_view]) if given is ANY_CONTROLLER else None
+    return TargetController(**vars(kept), zones=1 if kept.runs_only_a_pid else None) if kept else given

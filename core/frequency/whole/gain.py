@@ -104,7 +104,7 @@ AnyLoop = RunningLoop | Model | System | LoopGain | str
 
 def loop_gain(loop: RunningLoop) -> LoopGain:
     """Of the loop in view, or of the only one, with all loops closed."""
-    model = loop.model
+    model = loop.linearised().model
     cell = model.paired_input(loop.in_view), loop.in_view
     return LoopGain(Model(model.plant, model.controller, outputs=model.outputs), cell, loop.sample_period)
 
@@ -115,6 +115,7 @@ def open_loop(loop: AnyLoop) -> OpenLoop:
         return loop
     if not isinstance(loop, RunningLoop):
         loop = RunningLoop(loop) if isinstance(loop, Model) else RunningLoop.of(loop)
+    loop = loop.linearised()
     return loop.controller * loop.plant if loop.is_plain else loop_gain(loop.sampled_every(None))
 
 
