@@ -21,8 +21,8 @@ from rootloop.core.tuning.target import TargetController
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.gains import FULL, Values
 from rootloop.devices.drivers.sending import LoopUnits, Proposal, propose, scaled_loop
-from rootloop.devices.experiments.autotune.course import PASSING
-from rootloop.devices.experiments.autotune.study import Swings, within
+from rootloop.devices.experiments.autotune.history import PASSING
+from rootloop.devices.experiments.autotune.interim import Swings, within
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.result import RunResult
 from rootloop.devices.logs.fitting import fitting_record

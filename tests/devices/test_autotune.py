@@ -11,7 +11,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.devices import Emulator, connect
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
-from rootloop.devices.experiments.autotune.study import Study, Swings
+from rootloop.devices.experiments.autotune.interim import InterimGains, Swings
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.keeper.gain_requests import ReadGains, StartTrial
 from rootloop.devices.keeper.requests import Off
@@ -78,12 +78,12 @@ def test_a_door_that_was_open_on_the_way_is_left_out_of_the_fit():
 
 
 def test_gains_have_moved_by_the_larger_change_of_kc_and_of_ki():
-    def study(kc, ti):
-        return Study(Swings(50, 0, False, False), Pid(kc, ti), False)
+    def gains(kc, ti):
+        return InterimGains(Swings(50, 0, False, False), Pid(kc, ti), False)
 
-    assert study(1.1, 55).change_from(study(1, 50)) == pytest.approx(0.1)
-    assert study(1, 40).change_from(study(1, 50)) == pytest.approx(0.25)
-    assert study(-1, 50).change_from(study(1, 50)) == study(1, 50).change_from(None) == math.inf
+    assert gains(1.1, 55).change_from(gains(1, 50)) == pytest.approx(0.1)
+    assert gains(1, 40).change_from(gains(1, 50)) == pytest.approx(0.25)
+    assert gains(-1, 50).change_from(gains(1, 50)) == gains(1, 50).change_from(None) == math.inf
 
 
 @pytest.mark.slow

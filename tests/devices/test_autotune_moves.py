@@ -8,9 +8,9 @@ import pytest
 
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
-from rootloop.devices.experiments.autotune import study
+from rootloop.devices.experiments.autotune import interim
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
-from rootloop.devices.experiments.autotune.sketch import sketch
+from rootloop.devices.experiments.autotune.rough_model import fit_rough_model
 from rootloop.devices.keeper.gain_requests import WriteGains
 from tests.benchmarks.curved_rigs import FAMILIES, make_curved_rig
 from tests.benchmarks.rigs import TrueRig
@@ -21,7 +21,9 @@ from tests.devices.true_rigs import TrueRigDriver, run_on, session_on
 
 @pytest.fixture(autouse=True)
 def _sure_at_once(monkeypatch):
-    monkeypatch.setattr(study, "study", lambda _, swings, *__: study.Study(swings, Pid(1, 1), True))
+    monkeypatch.setattr(
+        interim, "interim_gains", lambda _, swings, *__: interim.InterimGains(swings, Pid(1, 1), True)
+    )
 
 
 def oven(gain=1.0, lags=(100, 8), delay=3, noise=0.03):
@@ -44,12 +46,12 @@ def flown(monkeypatch):
     return fly
 
 
-def test_a_sketch_finds_a_lag_with_dead_time():
+def test_a_rough_model_finds_a_lag_with_dead_time():
     levels = [0.0] * 20 + [30.0] * 60 + [10.0] * 40
     readings, kept = [0.0], math.exp(-1 / 25)
     for k in range(len(levels)):
         readings.append(kept * readings[-1] + (1 - kept) * 0.04 * (levels[k - 7] if k >= 7 else 0))
-    found = sketch(readings, levels, 8, 100, None)
+    found = fit_rough_model(readings, levels, 8, 100, None)
     assert (found.delay, found.holding(1)) == (7, pytest.approx(25))
     assert found.effect(25) == pytest.approx(0.04 * (1 - 1 / math.e), rel=0.001)
 

@@ -14,7 +14,7 @@ from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.driver import USUAL_PERIOD, Device
 from rootloop.devices.drivers.gains import FULL
-from rootloop.devices.experiments.autotune.course import PASSING, Course
+from rootloop.devices.experiments.autotune.history import PASSING, History
 from rootloop.devices.experiments.base import (
     MAX_SECONDS,
     STEADY_SECONDS,
@@ -31,8 +31,8 @@ from rootloop.devices.experiments.settling import is_steady
 from rootloop.devices.experiments.step import regulate
 
 if TYPE_CHECKING:
-    from rootloop.devices.experiments.autotune.pilots import Pilot
-    from rootloop.devices.experiments.autotune.study import Study
+    from rootloop.devices.experiments.autotune.interim import InterimGains
+    from rootloop.devices.experiments.autotune.steering import Steering
 
 _BASELINE_SAMPLES, _SHORTEST_USUAL = 16, 0.2
 AGREEMENT, MOST_SWINGS = 0.15, 6
@@ -120,82 +120,87 @@ class _Testing:
     def __init__(self, test: AutotuneTest, rig: LiveRig, worker: ThreadPoolExecutor) -> None:
         self._test, self._rig, self._worker, self._channel = test, rig, worker, test.channel - 1
         self._signals = rig.device.channels[self._channel]
-        self._course, self._began = Course(test.around, rig.run_period), rig.time
+        self._history, self._began = History(test.around, rig.run_period), rig.time
         self._applied = math.nan
         self._is_two_way = self._signals.output_range[0] < 0 or rig.device.cooling == "with heat"
         self._note_reading()
 
     def run(self) -> Steps[Findings]:
-        from rootloop.devices.experiments.autotune.pilots import WrongWay
+        from rootloop.devices.experiments.autotune.steering import WrongWay
 
         reading = self._rig.readings[self._channel]
         yield from self._make_room(was_on=bool(reading.output) and reading.heating is not False)
         with suppress(WrongWay):
-            return (yield from self._fly(polarity=1))
+            return (yield from self._swing(polarity=1))
         # With the output off again, it shows whether the reading was going that way by itself.
         if self._rig.device.sets_output:
             yield from self._make_room(was_on=True)
-            if self._course.is_leaving or self._is_two_way:
+            if self._history.is_leaving or self._is_two_way:
                 with suppress(WrongWay):
-                    return (yield from self._fly(polarity=1 if self._course.is_leaving else -1))
+                    return (yield from self._swing(polarity=1 if self._history.is_leaving else -1))
         raise Unfinished(
             f"more output takes the {self._signals.name} away from {self._test.around:g}, not towards it"
         )
 
     def _make_room(self, was_on: bool) -> Steps[None]:
         """With the output off, wait until the reading is clear of the working point, and stays so."""
-        course, signals, since, began = self._course, self._signals, len(self._course.times), self._rig.time
+        history, signals, since, began = (
+            self._history,
+            self._signals,
+            len(self._history.times),
+            self._rig.time,
+        )
         if self._rig.device.sets_output:
             self._apply(0.0)
         elif was_on:
             self._rig.switch_heat(False, self._channel)
-        while len(course.times) - since < _BASELINE_SAMPLES - 1:
+        while len(history.times) - since < _BASELINE_SAMPLES - 1:
             yield from self._sample("measuring the noise")
-        course.mark_origin(_BASELINE_SAMPLES)
-        found, ample = course.origin, _ROOM_DEGREES * signals.degree
+        history.mark_origin(_BASELINE_SAMPLES)
+        found, ample = history.origin, _ROOM_DEGREES * signals.degree
         only_rises = signals.is_heater and not self._is_two_way
 
         def room() -> float:
-            return course.rise if only_rises else abs(course.rise)
+            return history.rise if only_rises else abs(history.rise)
 
         def least() -> float:
-            return max(_LEAST_NOISES * course.noise, _LEAST_DEGREES * signals.degree)
+            return max(_LEAST_NOISES * history.noise, _LEAST_DEGREES * signals.degree)
 
         def is_clear() -> bool:
-            if course.drift * course.rise > 0 and not only_rises:
+            if history.drift * history.rise > 0 and not only_rises:
                 return False
             if was_on:
-                return room() >= max(least(), ample) and abs(course.origin - found) > least()
-            return room() >= max(least(), min(ample, abs(course.drift) * course.period * _DRIFT_SAMPLES))
+                return room() >= max(least(), ample) and abs(history.origin - found) > least()
+            return room() >= max(least(), min(ample, abs(history.drift) * history.period * _DRIFT_SAMPLES))
 
         while not is_clear():
             yield from self._sample("the output is off, to make room before the working point")
-            course.mark_origin(_BASELINE_SAMPLES)
-            count, was_on = len(course.times) - since, True
+            history.mark_origin(_BASELINE_SAMPLES)
+            count, was_on = len(history.times) - since, True
             waited = self._rig.time - began >= STEADY_SECONDS and count >= 40 and count % 20 == 0
-            if waited and is_steady(course.readings[since:]):
-                course.drift = 0.0
+            if waited and is_steady(history.readings[since:]):
+                history.drift = 0.0
                 break
         if room() < least() and self._is_two_way:
-            course.goal = course.origin + math.copysign(least(), course.rise)
+            history.goal = history.origin + math.copysign(least(), history.rise)
         elif room() < least():
             raise Unfinished(
-                f"with the output off the {signals.name} rests at {course.origin:.4g} {signals.unit}, which "
-                f"leaves no room to test on the way to {course.goal:g}"
+                f"with the output off the {signals.name} rests at {history.origin:.4g} {signals.unit}, which "
+                f"leaves no room to test on the way to {history.goal:g}"
             )
 
-    def _fly(self, polarity: int) -> Steps[Findings]:
+    def _swing(self, polarity: int) -> Steps[Findings]:
         """After each swing the gains are found anew, until they are sure, or agree with the last."""
-        pilot = self._pilot()
-        fitting: Future[Study | None] | None = None
-        latest: Study | None = None
-        due, fits, verdict, moves = 3, 0, "", pilot.moves()
+        steering = self._steering()
+        fitting: Future[InterimGains | None] | None = None
+        latest: InterimGains | None = None
+        due, fits, verdict, moves = 3, 0, "", steering.moves()
         while True:
             next(moves)
-            if pilot.has_arrived and not fitting and len(pilot.crossings) >= due:
-                due = len(pilot.crossings) + 2
+            if steering.has_arrived and not fitting and len(steering.crossings) >= due:
+                due = len(steering.crossings) + 2
                 fitting = self._worker.submit(
-                    self._study, deepcopy(self._course), pilot.aim, pilot.crossings[:]
+                    self._interim_gains, deepcopy(self._history), steering.aim, steering.crossings[:]
                 )
             if fitting and self._rig.is_ready(fitting):
                 earlier, latest, fitting, fits = latest, fitting.result(), None, fits + 1
@@ -207,16 +212,16 @@ class _Testing:
                         f"{fits} swings about {self._test.around:g} did not show what the plant is"
                     )
                 verdict = _progress(fits, latest, change)
-            self._apply(self._command(pilot.level, polarity))
-            yield from self._sample(pilot.doing + verdict)
+            self._apply(self._command(steering.level, polarity))
+            yield from self._sample(steering.doing + verdict)
 
-    def _pilot(self) -> Pilot:
-        from rootloop.devices.experiments.autotune.pilots import OutputPilot, SetPointPilot
+    def _steering(self) -> Steering:
+        from rootloop.devices.experiments.autotune.steering import OutputSteering, SetPointSteering
 
-        course, (low, high) = self._course, self._signals.output_range
-        ceiling = max(map(course.share, self._rig.limits.ranges[self._channel]))
-        ends = [] if self._test.over is None else sorted(map(course.share, self._test.over))
-        nearest = _LEAST_NOISES * course.noise / abs(course.rise)
+        history, (low, high) = self._history, self._signals.output_range
+        ceiling = max(map(history.share, self._rig.limits.ranges[self._channel]))
+        ends = [] if self._test.over is None else sorted(map(history.share, self._test.over))
+        nearest = _LEAST_NOISES * history.noise / abs(history.rise)
         aims = [
             *(end if self._is_two_way else max(end, nearest, PASSING * min(ends[1], 1)) for end in ends),
             1.0,
@@ -230,18 +235,18 @@ class _Testing:
             ]
         aims = [aim for aim, _ in groupby(aims)]
         if not self._rig.device.sets_output:
-            return SetPointPilot(course, aims, ceiling, high)
+            return SetPointSteering(history, aims, ceiling, high)
         bottom = -FULL * min(-low / high, high / -low) if low < 0 else 0.0
-        return OutputPilot(course, aims, ceiling, self._test.first_step, bottom)
+        return OutputSteering(history, aims, ceiling, self._test.first_step, bottom)
 
     def _command(self, level: float, polarity: int) -> float:
-        """The output or the set point for a pilot's level."""
-        course, (low, high) = self._course, self._signals.output_range
+        """The output or the set point for a steering's level."""
+        history, (low, high) = self._history, self._signals.output_range
         if not self._rig.device.sets_output:
-            wanted = course.reading_at(level)
+            wanted = history.reading_at(level)
             lowest, highest = self._rig.limits.ranges[self._channel]
             return self._rig.driver.within_limits(min(max(round(wanted, 1), lowest), highest), self._channel)
-        end = low if low < 0 and polarity * course.rise < 0 else high
+        end = low if low < 0 and polarity * history.rise < 0 else high
         return min(max(significant(level / FULL * end, 3), low), high)
 
     def _apply(self, command: float) -> None:
@@ -259,51 +264,51 @@ class _Testing:
             )
         yield doing
         # The output of the sample before is known only now that it has been completed.
-        self._course.outputs[-1] = self._rig.sample.readings[self._channel].output or 0.0
+        self._history.outputs[-1] = self._rig.sample.readings[self._channel].output or 0.0
         self._note_reading()
 
     def _note_reading(self) -> None:
-        course = self._course
-        course.times.append(self._rig.time - self._began)
-        course.readings.append(self._rig.readings[self._channel].measurement)
-        course.outputs.append(course.outputs[-1] if course.outputs else 0.0)
+        history = self._history
+        history.times.append(self._rig.time - self._began)
+        history.readings.append(self._rig.readings[self._channel].measurement)
+        history.outputs.append(history.outputs[-1] if history.outputs else 0.0)
 
-    def _study(self, course: Course, aim: float, crossings: list[int]) -> Study | None:
+    def _interim_gains(self, history: History, aim: float, crossings: list[int]) -> InterimGains | None:
         from rootloop.core.tuning.design import TuningGoals
-        from rootloop.devices.experiments.autotune.study import Swings, study
+        from rootloop.devices.experiments.autotune.interim import Swings, interim_gains
 
         goals = TuningGoals(ms=self._test.ms, activity=self._test.activity)
-        since, is_over = course.times[crossings[(len(crossings) - 1) // 3]], self._test.over is not None
-        swings = Swings(course.reading_at(aim), since, course.is_leaving, is_over, len(crossings) < 5)
-        return study(course, swings, self._signals.output_range, goals)
+        since, is_over = history.times[crossings[(len(crossings) - 1) // 3]], self._test.over is not None
+        swings = Swings(history.reading_at(aim), since, history.is_leaving, is_over, len(crossings) < 5)
+        return interim_gains(history, swings, self._signals.output_range, goals)
 
-    def _findings(self, latest: Study, fits: int) -> Findings:
-        course, asked = self._course, self._test.around
-        farthest = max([1.0, *map(course.share, self._test.over or ())])
-        passed = max(max(map(course.share, course.readings[course.first :])) - farthest, 0.0)
+    def _findings(self, latest: InterimGains, fits: int) -> Findings:
+        history, asked = self._history, self._test.around
+        farthest = max([1.0, *map(history.share, self._test.over or ())])
+        passed = max(max(map(history.share, history.readings[history.first :])) - farthest, 0.0)
         return {
             "around": asked if latest.swings.around == asked else significant(latest.swings.around, 4),
             "asked": asked,
-            "rise": course.rise,
-            "passed_by": passed * abs(course.rise),
-            "length": course.times[-1],
+            "rise": history.rise,
+            "passed_by": passed * abs(history.rise),
+            "length": history.times[-1],
             "swings_from": latest.swings.since,
             "fits": fits,
-            "drift": course.drift if course.is_leaving else 0.0,
+            "drift": history.drift if history.is_leaving else 0.0,
         } | self._range_reached()
 
     def _range_reached(self) -> Findings:
         """An end that the output or a limit put out of reach is brought in to where the reading has been."""
         if self._test.over is None:
             return {}
-        (low, high), readings = self._test.over, self._course.readings
+        (low, high), readings = self._test.over, self._history.readings
         return {
             "over_low": max(low, significant(min(readings), 4)),
             "over_high": min(high, significant(max(readings), 4)),
         }
 
 
-def _progress(fits: int, latest: Study | None, change: float) -> str:
+def _progress(fits: int, latest: InterimGains | None, change: float) -> str:
     if latest is None:
         return f"; fit {fits}: the plant is not clear yet"
     moved = f", moved {change:.0%}" if math.isfinite(change) else ""

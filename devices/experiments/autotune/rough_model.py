@@ -18,7 +18,7 @@ _TINY = 1e-12
 
 
 @dataclass(frozen=True)
-class Sketch:
+class RoughModel:
     """Each sample adds `push` × the level of `delay` ago, less `decay` × the reading, and a `bias`.
 
     Times are in samples. Any further lag or inverse response passes for dead time.
@@ -44,13 +44,13 @@ class Sketch:
         return reading
 
 
-def sketch(
-    readings: Sequence[float], levels: Sequence[float], delay: float, longest: int, last: Sketch | None
-) -> Sketch:
+def fit_rough_model(
+    readings: Sequence[float], levels: Sequence[float], delay: float, longest: int, last: RoughModel | None
+) -> RoughModel:
     """By least squares at each of a few dead times, about `delay` and no more than `longest`.
 
-    `levels[k]` was held from `readings[k]` to the next. Old samples count for little, so that the sketch of a
-    rig that curves is of where it is now. While the level hardly moves, the `last` sketch's push stands.
+    `levels[k]` was held from `readings[k]` to the next. Old samples count for little, so that the model of a
+    rig that curves is of where it is now. While the level hardly moves, the `last` model's push stands.
     """
     width = max(min(round(_SMOOTHING * delay), len(levels) // 5), 2)
     rows = np.arange(len(readings) - 2 * width, -1, -(width // 2))[:_ROWS]
@@ -76,4 +76,4 @@ def sketch(
     push = (us + decay * uy) / uu
     best = ((slope + decay[:, None] * y_ - push[:, None] * u_) ** 2 @ weights).argmin()
     bias = mean_slope + decay[best] * mean_y - push[best] * mean_u[best]
-    return Sketch(float(push[best]), float(decay[best]), float(bias), int(delays[best]))
+    return RoughModel(float(push[best]), float(decay[best]), float(bias), int(delays[best]))

@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 
 from rootloop.devices.drivers.gains import FULL
-from rootloop.devices.experiments.autotune.course import PASSING, Course
-from rootloop.devices.experiments.autotune.sketch import Sketch, sketch
+from rootloop.devices.experiments.autotune.history import PASSING, History
+from rootloop.devices.experiments.autotune.rough_model import RoughModel, fit_rough_model
 
 Moves = Iterator[None]
 """Is resumed after each sample."""
@@ -29,7 +29,7 @@ _INVERSE, _WRONG = 0.35, 0.7
 _SHOWN, _HORIZON, _AGES = 1.5, 2.7, 20
 """In dead times: for a move to show what it does, to go the rest of the way in, and to be sure of a stall."""
 _QUICKENING, _GROWTH = 0.9, 0.7
-"""One sketch may shorten the dead time to the one share, and add the other to the highest output tried."""
+"""One fit may shorten the dead time to the one share, and add the other to the highest output tried."""
 SET_POINT_STEP = 0.1
 """The last digit of most controllers' set points."""
 _LEVELLED = 0.1
@@ -40,22 +40,22 @@ class WrongWay(Exception):
     """More level takes the reading away from the working point."""
 
 
-class Pilot(ABC):
+class Steering(ABC):
     """A relay about an aim. `level` is what is to be applied until the next sample.
 
     aims: where to swing, in order. It makes one swing at each, and stays at the last.
     ceiling: the reading's limit.
     levels: the lowest and the highest.
-    crossings: the course's samples at which the reading has crossed the present `aim`.
+    crossings: the history's samples at which the reading has crossed the present `aim`.
     """
 
     def __init__(
-        self, course: Course, aims: Sequence[float], ceiling: float, levels: tuple[float, float]
+        self, history: History, aims: Sequence[float], ceiling: float, levels: tuple[float, float]
     ) -> None:
-        self._course, self._aims, self._ceiling = course, list(aims), ceiling
+        self._history, self._aims, self._ceiling = history, list(aims), ceiling
         self._bottom, self._top = levels
         self.level, self.doing, self.crossings = 0.0, "waiting for the response", list[int]()
-        self._levels = [0.0] * (len(course.times) - course.first - 1)
+        self._levels = [0.0] * (len(history.times) - history.first - 1)
         self._noise = self._delay = 0.0
         self._began = self._moved = 0
 
@@ -75,7 +75,7 @@ class Pilot(ABC):
             share, speed = self._look(self._delay / 2)
             if side * (share - self.aim) > _HYSTERESIS_NOISES * self._noise:
                 side, due = -side, 0
-                self.crossings.append(self._course.first + self._now)
+                self.crossings.append(self._history.first + self._now)
             if len(self.crossings) > 2 and len(self._aims) > 1:
                 self._aims, self.crossings = self._aims[1:], []
                 side = 1 if self.aim > share else -1
@@ -85,7 +85,7 @@ class Pilot(ABC):
                 due = self._now + self._delay / 2
             elif self._would_pass(share, speed):
                 self._brake()
-            where = f"{self._course.reading_at(self.aim):.4g}"
+            where = f"{self._history.reading_at(self.aim):.4g}"
             self.doing = f"swinging about {where}" if self.crossings else f"going to {where}"
             yield from self._sample()
 
@@ -107,14 +107,14 @@ class Pilot(ABC):
         A dead band and a dead time look alike, so only brief pulses go higher until one of them is answered.
         """
         self._move(step)
-        self._began, period = self._now, self._course.period
+        self._began, period = self._now, self._history.period
         foot, pulse, pulse_ends = self._look(8)[0], step, -math.inf
         due, answered, strayed = max(_FIRST_PULSE_SAMPLES, _FIRST_PULSE_SECONDS / period), 0, 0
         while True:
             yield from self._sample()
             age = self._now - self._began
             if not answered:
-                self._noise = self._course.noise / abs(self._course.rise)
+                self._noise = self._history.noise / abs(self._history.rise)
             clear = max(_ANSWER_NOISES * self._noise, _LEAST_ANSWER)
             share, speed = self._look(max(age / 6, 6))
             strayed = strayed or (age if share < -clear else 0)
@@ -147,11 +147,11 @@ class Pilot(ABC):
 
     def _is_falling_away(self, share: float, speed: float, age: int, strayed: int) -> bool:
         """Whether a reading that has gone the wrong way does so by itself, and needs more to turn it."""
-        course, is_for_good = self._course, share < -_WRONG or (age > _AGES * strayed and speed <= 0)
-        if not course.is_leaving and is_for_good:
+        history, is_for_good = self._history, share < -_WRONG or (age > _AGES * strayed and speed <= 0)
+        if not history.is_leaving and is_for_good:
             raise WrongWay
-        by_itself = course.drift / course.rise * course.period * age
-        return course.is_leaving and (is_for_good or 2 * by_itself < share < -_INVERSE)
+        by_itself = history.drift / history.rise * history.period * age
+        return history.is_leaving and (is_for_good or 2 * by_itself < share < -_INVERSE)
 
     def _lower_aims_if_stalled(self) -> None:
         """A rig that cannot get to its aim is tested as near to it as it can swing."""
@@ -176,9 +176,9 @@ class Pilot(ABC):
 
     def _look(self, samples: float) -> tuple[float, float]:
         """The reading and its speed, from a line through so many of the latest."""
-        course = self._course
-        reading, slope = course.trend(max(round(samples), 4))
-        return course.share(reading), slope * course.period / course.rise
+        history = self._history
+        reading, slope = history.trend(max(round(samples), 4))
+        return history.share(reading), slope * history.period / history.rise
 
     def _move(self, level: float) -> None:
         level = min(max(level, self._bottom), self._top)
@@ -190,16 +190,16 @@ class Pilot(ABC):
         self._levels.append(self.level)
 
 
-class OutputPilot(Pilot):
-    """Its level is the output, in percent of full. A sketch of the rig says which holds the aim."""
+class OutputSteering(Steering):
+    """Its level is the output, in percent of full. A rough model of the rig says which holds the aim."""
 
     def __init__(
-        self, course: Course, aims: Sequence[float], ceiling: float, step: float, bottom: float
+        self, history: History, aims: Sequence[float], ceiling: float, step: float, bottom: float
     ) -> None:
-        super().__init__(course, aims, ceiling, (bottom, FULL))
+        super().__init__(history, aims, ceiling, (bottom, FULL))
         self._step, self._tried, self._agreed = step, 0.0, 0
         self._shares = list[float]()
-        self._plant: Sketch | None = None
+        self._plant: RoughModel | None = None
 
     def _begin(self) -> Moves:
         step = self._step
@@ -212,9 +212,9 @@ class OutputPilot(Pilot):
             self._move(0.0)
 
     def _steer(self, side: int, share: float, speed: float) -> None:
-        course = self._course
-        self._shares += map(course.share, course.readings[course.first + len(self._shares) :])
-        plant = sketch(self._shares, self._levels, self._delay, self._now - self._began, self._plant)
+        history = self._history
+        self._shares += map(history.share, history.readings[history.first + len(self._shares) :])
+        plant = fit_rough_model(self._shares, self._levels, self._delay, self._now - self._began, self._plant)
         if plant.push <= 0:
             if self._now - self._agreed > _AGES * self._delay:
                 raise WrongWay
@@ -228,12 +228,12 @@ class OutputPilot(Pilot):
         level = holding + side * (swing + haste * (max(gap, 0.0) + min(gap + 2 * self._band, 0.0)))
         level = min(level, self._highest(ahead), FULL)
         if speed > 0 and not self.crossings and self.level >= 0:
-            # Whatever the sketch says, the reading is not hurried more than gets it there by the horizon.
+            # Whatever the model says, the reading is not hurried more than gets it there by the horizon.
             level = min(level, self.level * max((self.aim - share) / (speed * _HORIZON * self._delay), 1.0))
         if abs(level - self.level) > SWING * swing or level == FULL:
             self._move(level)
 
-    def _swing(self, plant: Sketch, holding: float) -> float:
+    def _swing(self, plant: RoughModel, holding: float) -> float:
         """How far the output goes each way."""
         per_share = 1 / plant.effect(self._delay)
         wanted = max(SWING * abs(holding), per_share * _SWING_NOISES * self._noise)
@@ -247,15 +247,15 @@ class OutputPilot(Pilot):
         return self._tried + max(self._step, _GROWTH * self._tried * left)
 
 
-class SetPointPilot(Pilot):
+class SetPointSteering(Steering):
     """Its level is the set point, as a share of the way. The controller's present gains do the driving.
 
     The set point is put a little beyond the aim: less if that takes the output from heating to cooling, and
     further only if the reading is slow to get there.
     """
 
-    def __init__(self, course: Course, aims: Sequence[float], ceiling: float, full_output: float) -> None:
-        super().__init__(course, aims, ceiling, (min(0.0, *aims) - BAND, min(max(aims) + PASSING, ceiling)))
+    def __init__(self, history: History, aims: Sequence[float], ceiling: float, full_output: float) -> None:
+        super().__init__(history, aims, ceiling, (min(0.0, *aims) - BAND, min(max(aims) + PASSING, ceiling)))
         self._full_output, self._usual = full_output, BAND / 2
         self._side, self._beyond, self._fastest = 0, 0.0, 0.0
 
@@ -266,14 +266,14 @@ class SetPointPilot(Pilot):
         self._move(min(self.level, self.aim / 2))
 
     def _steer(self, side: int, share: float, speed: float) -> None:
-        course = self._course
+        history = self._history
         if not self.crossings and share < self.aim / 2 and speed > self._fastest:
             # Under full power the answer comes early. The steepest tangent tells how long the reading coasts.
             self._fastest, age = speed, self._now - self._began
             self._delay = max(self._delay, _SHOWN * (age - share / speed))
         if side != self._side:
-            outputs = course.outputs[self.crossings[0] - 1 :] if len(self.crossings) > 1 else [0.0]
-            least = max(_ANSWER_NOISES * self._noise, SET_POINT_STEP / abs(course.rise))
+            outputs = history.outputs[self.crossings[0] - 1 :] if len(self.crossings) > 1 else [0.0]
+            least = max(_ANSWER_NOISES * self._noise, SET_POINT_STEP / abs(history.rise))
             if max(outputs) - min(outputs) > self._full_output and self._usual > least:
                 # From heating to cooling and back shows only the mean of their gains, so it is not counted.
                 self._usual, self.crossings = least, []

@@ -17,7 +17,7 @@ from rootloop.core.progress import Progress, no_progress
 from rootloop.core.tuning.autotune import autotune
 from rootloop.core.tuning.design import TuningGoals
 from rootloop.core.tuning.target import TargetController
-from rootloop.devices.experiments.autotune.course import Course
+from rootloop.devices.experiments.autotune.history import History
 
 MISFIT = 2.0
 """A model follows the swings if it is off by less than so many times the noise."""
@@ -99,7 +99,7 @@ class Swings:
 
 
 @dataclass(frozen=True)
-class Study:
+class InterimGains:
     """The gains so far. They `are_sure` if the model follows the swings, and leaves little in doubt.
 
     One swing is enough only if a linear model follows all of the test.
@@ -109,7 +109,7 @@ class Study:
     pid: Pid
     are_sure: bool
 
-    def change_from(self, earlier: "Study | None") -> float:
+    def change_from(self, earlier: "InterimGains | None") -> float:
         """By what share the proportional or the integral gain has moved."""
         if not (earlier and earlier.pid.kc * self.pid.kc > 0):
             return math.inf
@@ -124,16 +124,16 @@ def within(record: Record, own: tuple[float, float], rise: float) -> Record:
     return replace(record, inputs=(replace(applied, limits=(-own[1], own[1]) if cools else own),))
 
 
-def study(
-    course: Course, swings: Swings, output_range: tuple[float, float], goals: TuningGoals
-) -> Study | None:
+def interim_gains(
+    history: History, swings: Swings, output_range: tuple[float, float], goals: TuningGoals
+) -> InterimGains | None:
     """None if the samples do not yet settle what the plant is."""
     with suppress(RootloopError):
-        record = Record.of(course.times, course.outputs, course.readings)
-        fit = swings.fit(within(record, output_range, course.rise))
+        record = Record.of(history.times, history.outputs, history.readings)
+        fit = swings.fit(within(record, output_range, history.rise))
         tuning = autotune(fit, kind="pid", goals=goals, target=_UNWEIGHTED).tuning
         if tuning.pid and tuning.ms:
             is_sure = swings.misfit(fit) <= MISFIT and (tuning.ms_worst or tuning.ms) <= DOUBT * tuning.ms
             is_plain = not fit.fits[0].curve and fit.start == record.time[0]
-            return Study(swings, tuning.pid, is_sure and (is_plain or not swings.is_first))
+            return InterimGains(swings, tuning.pid, is_sure and (is_plain or not swings.is_first))
     return None

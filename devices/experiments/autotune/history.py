@@ -10,7 +10,7 @@ _NOISE_SAMPLES = 60
 
 
 @dataclass
-class Course:
+class History:
     """`outputs[k]` was held from `times[k]` on. The way leads from `origin` to the working point, `goal`."""
 
     goal: float
