@@ -2,30 +2,38 @@
 
 import math
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from rootloop.core.errors import RootloopError
-from rootloop.core.identification.cautions import rings_unseen, unseen_drive
-from rootloop.core.identification.curved.cautions import beyond_test
+from rootloop.core.identification.cautions import rings_unseen
+from rootloop.core.identification.curved.cautions import beyond_test, untested
+from rootloop.core.identification.curved.unseen_drive import unseen_drive
 from rootloop.core.identification.fit import identify
 from rootloop.core.identification.logs.reading import read_log
 from rootloop.core.identification.record import Record
-from rootloop.core.identification.remarks import Remark
+from rootloop.core.identification.remarks import Remark, UnsettledError
 from rootloop.core.identification.results import Identification
 from rootloop.core.loop.period import with_sample_period
+from rootloop.core.loop.rig import saved_rig
 from rootloop.core.loop.running import RunningLoop, running_loop
 from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
-from rootloop.core.tuning.design import TuningGoals
+from rootloop.core.tuning.design import TuningGoals, action_sign
+from rootloop.core.tuning.from_log.doubt import is_one_step_on_a_curve, settled_model
+from rootloop.core.tuning.from_log.present import controller_in, present_pid, present_tuning
+from rootloop.core.tuning.from_log.room import with_room_shown, without_room
 from rootloop.core.tuning.holding import HOLDS, holds_over
 from rootloop.core.tuning.over.design import RangeTuning, tune_over
 from rootloop.core.tuning.over.points import FARTHEST
 from rootloop.core.tuning.recommendation import Shortfall, shortfalls
 from rootloop.core.tuning.rules import OPTIMAL, tune
 from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController
+
+LogLike = str | os.PathLike[str] | Record
 
 
 @result(around="")
@@ -41,7 +49,8 @@ class Autotuning:
         keep Ms under 2. None if they do not even at the working point.
     over: the `RangeTuning`, if a range was asked for and the rig curves. `tuning` is then its single PID, and
         `model` runs its schedule, if it has one.
-    notes: what was noticed in the log, and what it cannot show; each has a `text`.
+    present: the `Tuning` of the PID that was running, on the same plant; None if the log shows none.
+    warnings, notes: what could change your use of these gains; and what else was noticed. Each has a `text`.
 
     >>> import numpy as np
     >>> from rootloop.core import Record, autotune, stability
@@ -75,6 +84,21 @@ class Autotuning:
     def around(self) -> float | None:
         return self.fit.around
 
+    @cached_property
+    def present(self) -> Tuning | None:
+        pid = present_pid(self.fit.record, controller_in(self.fit), action_sign(self.tuning.loop.plant))
+        return present_tuning(pid, self.tuning) if pid else None
+
+    @property
+    def warnings(self) -> tuple[Remark, ...]:
+        """What the fit leaves open is no warning: the gains allow for it."""
+        fit = self.fit
+        if is_one_step_on_a_curve(fit):
+            return fit.warnings
+        beyond = fit.stated_around and untested(fit.record.outputs[0].name, fit.covered, fit.stated_around)
+        columns = (warning for warning in fit.warnings if warning.setting in ("input", "output"))
+        return (*columns, *([beyond] if beyond else []))
+
     @property
     def notes(self) -> tuple[Remark, ...]:
         fit = self.fit.fits[0]
@@ -91,7 +115,7 @@ class Autotuning:
 
 
 def autotune(
-    log: str | os.PathLike[str] | Record | Identification,
+    log: LogLike | Sequence[LogLike] | Identification,
     *,
     around: float | None = None,
     over: tuple[float, float] | None = None,
@@ -100,17 +124,18 @@ def autotune(
     target: TargetController = ANY_CONTROLLER,
     progress: Progress = no_progress,
 ) -> Autotuning:
-    """Fit the best model to a test of one input and one output, and find the `optimal` gains for that rig.
+    """Fit the best model to a log of one input and one output, and find the `optimal` gains for that rig.
 
-    log: a file, a `Record`, or a fit that is already made.
+    log: of a test or of a running loop: a file, a `Record`, a list of these, or a fit that is already made.
     around: the reading at which the loop will work. By default the fit's, which is where the log ends up.
     over: the lowest and the highest reading at which the gains must hold, if the rig curves.
-    kind: "pi" or "pid". By default a PID if the actuator's range is known, and else a PI.
+    kind: "pi" or "pid". By default a PID if the actuator's range is known or shown, and else a PI.
     target: the controller that will run the gains.
     goals: a `TuningGoals`, with its times in the log's unit.
     progress: is called with the share done, and cancels by raising.
 
-    Read `fit.warnings` and `gave_way` before using the gains. A log that leaves the plant open is refused.
+    Read `warnings` and `gave_way` before using the gains. They suit every plant that the log leaves open. If
+    no gains do, the error asks the question or names the test that would settle it.
 
     Gives an `Autotuning`.
 
@@ -124,22 +149,47 @@ def autotune(
     ('pid', True, True)
     """
     if not isinstance(log, Identification):
-        record = log if isinstance(log, Record) else read_log(log).record()
-        log = identify(record, model="best", robust=None, progress=lambda share: progress(share / 2))
-    log = log if around is None else log.working_at(around)
-    loop, goals = running_loop(tunable_model(log)), goals or TuningGoals()
-    kind = kind or usual_kind(loop)
+        records = _records(log)
+        log = identify(records[0], model="best", robust=None, progress=lambda share: progress(share / 2))
+    log, goals = log if around is None else log.working_at(around), goals or TuningGoals()
 
-    def tuning(share: float) -> None:
-        progress((1 + share) / 2)
+    def design(loop: RunningLoop) -> Tuning | RangeTuning:
+        def tuning(share: float) -> None:
+            progress((1 + share) / 2)
 
-    if over and loop.curved:
-        return Autotuning.of(
-            log, tune_over(loop, over, kind=kind, goals=goals, target=target, progress=tuning), goals
-        )
-    return Autotuning.of(
-        log, tune(loop, OPTIMAL, kind=kind, goals=goals, target=target, progress=tuning), goals
-    )
+        wanted = kind or usual_kind(loop)
+        if over and loop.curved:
+            return tune_over(loop, over, kind=wanted, goals=goals, target=target, progress=tuning)
+        return tune(loop, OPTIMAL, kind=wanted, goals=goals, target=target, progress=tuning)
+
+    return tuned(log, running_loop(tunable_model(log)), design, goals, bool(over))
+
+
+def _records(logs: LogLike | Sequence[LogLike]) -> list[Record]:
+    """A later file is read by the first one's columns."""
+    records: list[Record] = []
+    for log in [logs] if isinstance(logs, str | os.PathLike | Record) else logs:
+        if not isinstance(log, Record):
+            log = read_log(log).like(records[0]) if records else read_log(log).record()
+        records.append(log)
+    if not records:
+        raise RootloopError("give at least one log")
+    return records
+
+
+def tuned(
+    fit: Identification,
+    loop: RunningLoop,
+    design: Callable[[RunningLoop], Tuning | RangeTuning],
+    goals: TuningGoals,
+    is_for_range: bool,
+) -> Autotuning:
+    """What `design` makes of the loop of a `tunable_model`, within the room that the log shows."""
+    roomy = None if loop.input_range or (is_for_range and loop.curved) else with_room_shown(loop.model, fit)
+    found = design(replace(loop, model=roomy, rig=saved_rig(roomy)) if roomy else loop)
+    if roomy and isinstance(found, Tuning):
+        found = without_room(found, loop)
+    return Autotuning.of(fit, found, goals)
 
 
 def usual_kind(loop: RunningLoop) -> str:
@@ -148,13 +198,16 @@ def usual_kind(loop: RunningLoop) -> str:
 
 
 def tunable_model(fit: Identification) -> Model:
-    """The fit's model, if one loop's gains can rest on it."""
+    """The fit's model with its rivals, if one loop's gains can rest on it."""
     inputs, outputs = len(fit.record.inputs), len(fit.record.outputs)
     if inputs * outputs > 1:
         raise RootloopError(f"the log has {inputs} input(s) and {outputs} output(s); choose one of each")
-    if fit.doubtful:
-        why = fit.warnings[0].text.removesuffix(".")
-        raise RootloopError(f"the log does not settle what the plant is, so no gains are given. {why}")
+    if (asked := fit.record.set_point) and asked.name == fit.record.inputs[0].name:
+        raise UnsettledError(
+            f"{asked.name} is a set point, and gains need the controller's output. Log that too; or, for the "
+            "outer loop of a cascade, name the set point as the input",
+            "input",
+        )
     if rings_unseen(fit.fits[0].paths[0], fit.end - fit.start):
         raise RootloopError(
             "the log does not settle what the plant is, so no gains are given. The fitted model swings, "
@@ -166,4 +219,4 @@ def tunable_model(fit: Identification) -> Model:
             f"the rig curves, and the log covers only {low:.4g} to {high:.4g}, so no gains are given for "
             f"{fit.around:g}. Test where the loop will work"
         )
-    return fit.model
+    return settled_model(fit)

@@ -11,13 +11,15 @@ from rootloop.core.identification.curved.cautions import untested
 from rootloop.core.identification.kinds.table import CURVED
 from rootloop.core.identification.results import Identification
 from rootloop.core.loop.running import RunningLoop
-from rootloop.core.tuning.autotune import Autotuning, tunable_model, usual_kind
+from rootloop.core.tuning.assessment import Tuning
+from rootloop.core.tuning.autotune import Autotuning, tunable_model, tuned, usual_kind
 from rootloop.core.tuning.design import INTEGRAL, KINDS
 from rootloop.core.tuning.examinations import Subject
+from rootloop.core.tuning.over.design import RangeTuning
 from rootloop.core.tuning.rules import OPTIMAL, RULES, tune
 from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController
 from rootloop.tui.commands.arguments import read_running_loop
-from rootloop.tui.commands.identify import add_fit_arguments, fit_data, fit_log, with_flag
+from rootloop.tui.commands.identify import add_fit_arguments, fit_data, fit_log, flags_named, with_flag
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.commands.saving import add_save_arguments, save
 from rootloop.tui.commands.tune import examined, preview
@@ -32,12 +34,14 @@ from rootloop.tui.commands.tune.arguments import (
 from rootloop.tui.commands.tune.json_keys import design_keys
 from rootloop.tui.commands.tune.over import add_over_arguments, check_over, range_keys, tuned_over
 from rootloop.tui.commands.watching import watched
-from rootloop.tui.views.plots.fit import fit_plots
+from rootloop.tui.views.plots.fit import fit_plots, input_plot, with_input
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.views.plots.tuning_views import VIEWS, Page
 from rootloop.tui.views.text.fit import advice
 from rootloop.tui.views.text.tuning import one_loop as text
-from rootloop.tui.views.text.tuning.from_log import autotuning_lines
+from rootloop.tui.views.text.tuning.from_log import autotuning_lines, tuning_warnings
+
+SHORTEST_PLOT, TALLEST_PLOT = 9, 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,54 +76,63 @@ def tuned_from(
 ) -> tuple[Autotuning, Output]:
     """`usual_target` gives the controller that will run the gains, unless --for names one."""
     goals = read_goals(args)
-    loop = read_running_loop(args, with_stated_rig(args, tunable_model(fit), 0))
-    kind = args.type or (None if RULES[args.rule].gain_only else usual_kind(loop))
+    with flags_named():
+        loop = read_running_loop(args, with_stated_rig(args, tunable_model(fit), 0))
     where = read_destination(args, loop)
     target = where.target if where else usual_target(loop)
-    if args.over and loop.curved:
-        result = Autotuning.of(fit, tuned_over(args, loop, goals, target, kind), goals)
-    else:
+
+    def design(loop: RunningLoop) -> Tuning | RangeTuning:
+        kind = args.type or (None if RULES[args.rule].gain_only else usual_kind(loop))
+        if args.over and loop.curved:
+            return tuned_over(args, loop, goals, target, kind)
         with watched("tuning") as progress:
-            tuning = tune(loop, args.rule, kind=kind, goals=goals, target=target, progress=progress)
-        result = Autotuning.of(fit, tuning, goals)
+            return tune(loop, args.rule, kind=kind, goals=goals, target=target, progress=progress)
+
+    result = tuned(fit, loop, design, goals, bool(args.over))
     return result, with_settings(report(result, args), where, result.tuning, result.over)
 
 
 def report(result: Autotuning, args: argparse.Namespace) -> Output:
-    """The gains and their evidence in one screenful, with any --save carried out. Plots only on request."""
+    """The answer and the fit's plot in one screenful, with any --save carried out."""
     fit, subject = result.fit, Subject(result.tuning, args.ms)
     page = examined(subject, args.show) if args.show else Page()
-    cautions = [text.warning(result.tuning), text.shortfall_line(result.gave_way, subject.unit)]
-    cautions = [*filter(None, cautions), *map(with_flag, fit.warnings)]
-    if fit.supported[0] == CURVED.name and not fit.fits[0].curve:
-        cautions.append(with_flag(advice(fit)[0]))
-    if result.over:
-        cautions += result.over.warnings
-    elif args.over:
-        beyond = (untested(fit.record.outputs[0].name, fit.covered, end) for end in args.over)
-        cautions += [remark.text for remark in beyond if remark]
-    notes = [*map(with_flag, result.notes)]
+    warnings, notes = _warnings(result, args.over), [*map(with_flag, result.notes)]
     if args.json:
-        for line in (*cautions, *notes):
+        for line in (*warnings, *notes):
             warn(line)
-    data = design_keys(subject, result.gave_way) | {"fit": fit_data(fit)}
+    data = design_keys(subject, result.gave_way) | {"fit": fit_data(fit), "warnings": warnings}
     data |= {"around": result.around, "holds_over": result.holds_over and list(result.holds_over)}
+    data["present"] = result.present and design_keys(Subject(result.present, args.ms), ())
     data |= range_keys(result.over)
     if page.data:
         data[args.show.replace("-", "_")] = page.data
-    width = max(shutil.get_terminal_size().columns, 40)
+    columns, rows = shutil.get_terminal_size()
     lines = [
         part
-        for line in autotuning_lines(result, args.form, cautions, notes)
-        for part in textwrap.wrap(line, width, subsequent_indent="  ") or [""]
+        for line in autotuning_lines(result, args.form, warnings, notes)
+        for part in textwrap.wrap(line, max(columns, 40), subsequent_indent="  ") or [""]
     ]
     lines += [*page.lines, *page.details]
     if args.save is not None:
         lines += save(args, result.model, text.warning(result.tuning))[1:]
 
     def plots() -> list[Plot]:
-        if args.show or not args.save_plot:
+        if args.show:
             return list(page.plots)
-        return [*fit_plots(fit, 0), *preview(subject)]
+        if args.save_plot:
+            return [*fit_plots(fit, 0), *preview(subject)]
+        return [with_input(fit_plots(fit, 0)[0], input_plot(fit.record, fit.start, fit.end))]
 
-    return Output(data, lines, plots, 1 if len(page.plots) == 1 else 2)
+    height = TALLEST_PLOT if args.show else min(max(rows - len(lines) - 2, SHORTEST_PLOT), TALLEST_PLOT)
+    return Output(data, lines, plots, 2 if args.save_plot or len(page.plots) > 1 else 1, height)
+
+
+def _warnings(result: Autotuning, over: tuple[float, float] | None) -> list[str]:
+    fit = result.fit
+    warnings = [*tuning_warnings(result), *map(with_flag, result.warnings)]
+    if fit.supported[0] == CURVED.name and not fit.fits[0].curve:
+        warnings.append(with_flag(advice(fit)[0]))
+    if over and not result.over:
+        beyond = (untested(fit.record.outputs[0].name, fit.covered, end) for end in over)
+        warnings += [remark.text for remark in beyond if remark]
+    return warnings

@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> Output:
     result = fit_log(args, args.range or (), args.sample_period)
     if other is None and args.check is None:
         return report_fit(result, args)
-    with _flags_named():
+    with flags_named():
         record = result.record if other else _second_record(args, result.record)
         with watched("checking") as progress:
             check = check_model(other or result.model, record, progress=progress)
@@ -107,7 +107,7 @@ def run(args: argparse.Namespace) -> Output:
 
 
 @contextmanager
-def _flags_named() -> Iterator[None]:
+def flags_named() -> Iterator[None]:
     try:
         yield
     except UnsettledError as error:
@@ -117,7 +117,7 @@ def _flags_named() -> Iterator[None]:
 def fit_log(
     args: argparse.Namespace, ranges: Sequence[tuple[float, float]] = (), sample_period: float | None = None
 ) -> Identification:
-    with _flags_named():
+    with flags_named():
         record = _read(args)
         with watched("fitting") as progress:
             result = identify(

@@ -24,12 +24,14 @@ class Output:
     """`data` is the JSON object. It may hold arrays, complex numbers ([re, im]) and infinities (null).
 
     People get `lines`, then the plots, `columns` abreast. `plots` is called only if they are wanted.
+    `height` is that of a lone row of them, in lines.
     """
 
     data: Mapping[str, Any]
     lines: Sequence[str] = ()
     plots: Callable[[], Sequence[Plot]] = tuple
     columns: int = 1
+    height: int = 20
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +59,7 @@ def emit(output: Output, args: argparse.Namespace) -> None:
     for line in output.lines:
         print(to_ascii(printable(line)) if ascii_only else printable(line))
     if plots:
-        _print_plots(plots, output.columns, ascii_only)
+        _print_plots(plots, output.columns, output.height, ascii_only)
 
 
 def warn(message: str) -> None:
@@ -66,12 +68,12 @@ def warn(message: str) -> None:
     print(to_ascii(line) if needs_ascii() else line, file=sys.stderr)
 
 
-def _print_plots(plots: Sequence[Plot], columns: int, ascii_only: bool) -> None:
+def _print_plots(plots: Sequence[Plot], columns: int, height: int, ascii_only: bool) -> None:
     from rootloop.tui.views.plots.render import render_grid
 
     rows = math.ceil(len(plots) / columns)
     width = max(40, min(shutil.get_terminal_size().columns, 140))
-    lines = render_grid(plots, columns, width, 20 if rows == 1 else 12 * rows, ascii_only)
+    lines = render_grid(plots, columns, width, height if rows == 1 else 12 * rows, ascii_only)
     print()
     if sys.stdout.isatty() and not ascii_only and not os.environ.get("NO_COLOR"):
         from rich.console import Console

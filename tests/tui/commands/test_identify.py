@@ -39,7 +39,7 @@ def test_text_names_the_columns_the_intervals_and_the_flags(cli):
     Path("bare.txt").write_text(made.heater_log("") + "oops\n")
     text = cli.text("identify", "bare.txt", "--to", "90", "--ascii")
     for words in (
-        "input column 2",
+        "in answer to column 2",
         "95 % interval",
         "Skipped 1 line",
         "(--time-unit)",

@@ -28,9 +28,11 @@ def test_a_log_gives_gains_that_work_on_the_rig(cli, log):
 @pytest.mark.slow
 def test_it_is_one_screenful_with_the_gains_first(cli, log, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "24")
     lines = cli.text("autotune", log, "--form", "band").splitlines()
-    assert lines[0].startswith("PID for temperature: pid(")
-    assert lines[1].startswith("Band")
+    assert lines[0].startswith("PID gains to hold temperature near ") and "with heater (%)" in lines[0]
+    assert lines[1].startswith("  Band")
+    assert any(line.startswith("Fit: temperature (C)") for line in lines)
     assert len(lines) <= 23
     assert max(map(len, lines)) <= 80
 

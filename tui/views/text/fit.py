@@ -17,10 +17,11 @@ from rootloop.tui.formatting import number, read_number, table
 
 
 def describe_record(record: Record) -> str:
-    inputs = ", ".join(u.name for u in record.inputs) or "none"
+    inputs = ", ".join(u.name for u in record.inputs)
     outputs = ", ".join(y.name for y in record.outputs)
-    time = f"time {record.time_name}; " if record.time_name else ""
-    return f"{time}input {inputs}; output {outputs}; {len(record.time):,} rows"
+    time = f', with the time from "{record.time_name}"' if record.time_name else ""
+    cause = f"in answer to {inputs}" if inputs else "and no input"
+    return f"{len(record.time):,} rows of {outputs} {cause}{time}"
 
 
 def title(result: Identification, output: int) -> str:

@@ -1,0 +1,93 @@
+"""Whether a log settles the gains: it does if one design suits every plant that the log leaves open."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rootloop.core.identification.remarks import UnsettledError
+from rootloop.core.identification.results import Identification, Rival
+from rootloop.core.loop.rig import MAX_PLAUSIBLE, Plausible, saved_rig, with_rig
+from rootloop.core.loop.running import running_loop
+from rootloop.core.model.model import Model
+from rootloop.core.tuning.conditions import with_range
+from rootloop.core.tuning.design import DEFAULT_MS, Task, TuningGoals, action_sign
+from rootloop.core.tuning.from_log.next_test import next_test
+from rootloop.core.tuning.from_log.present import controller_in
+from rootloop.core.tuning.from_log.room import with_room_shown
+from rootloop.core.tuning.optimal.search import time_range
+from rootloop.core.tuning.optimal.trials import Trials
+from rootloop.core.tuning.sensitivity import FrequencySamples
+
+MOST_REGRET = 3.0
+"""A plant accepts a design whose load IAE is within this factor of the best that the plant alone allows."""
+NO_GAINS = "the log does not settle the gains, so none are given"
+
+
+def settled_model(fit: Identification) -> Model:
+    """The fit's model, with its rivals among the plausible plants. Else the question or test that is needed.
+
+    A plant that could not have behaved as the rig did under its controller is no rival.
+    """
+    applied, output = fit.record.inputs[0].name, fit.record.outputs[0].name
+    taken, controller = fit.fits[0].paths[0].function, controller_in(fit)
+    rivals = [rival for rival in fit.rivals if not (controller and controller.rules_out(rival.plant))]
+    if controller and controller.rules_out(taken):
+        reason = f"Under the controller that was running, the fitted model would not behave as {output} did"
+        questions = [rival for rival in rivals if rival.settled_by.setting]
+    elif fit.doubtful and not any(action_sign(rival.plant) != action_sign(taken) for rival in fit.rivals):
+        reason, questions = f"It does not show how {applied} moves {output}", []
+    elif model := _agreed(fit, rivals):
+        return model
+    else:
+        reason = "Plants that need very different gains fit it equally well"
+        questions = [rival for rival in rivals if rival.settled_by.setting]
+        if not questions or not _agreed(fit, [rival for rival in rivals if rival not in questions]):
+            questions = []
+    if questions:
+        asked = questions[0]
+        text = f"{NO_GAINS}. They would differ if {asked.differs}. {asked.settled_by.text}"
+        raise UnsettledError(text, asked.settled_by.setting)
+    raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit, controller)}", "")
+
+
+def _agreed(fit: Identification, rivals: Sequence[Rival]) -> Model | None:
+    model, taken = fit.model, fit.fits[0].paths[0].function
+    if any(action_sign(rival.plant) != action_sign(taken) for rival in rivals):
+        return None
+    if (controller := controller_in(fit)) and controller.limits and not running_loop(model).input_range:
+        model = with_range(model, 0, controller.limits)
+    if rivals:
+        rig, (output,), (applied,) = saved_rig(model), model.outputs, model.inputs
+        others = (Plausible(output, applied, rival.plant, model.plant.function(0, 0)) for rival in rivals)
+        model = with_rig(model, replace(rig, plausible=(*others, *rig.plausible)[:MAX_PLAUSIBLE]))
+    if is_one_step_on_a_curve(fit):
+        return model
+    return model if max(regrets(with_room_shown(model, fit) or model)) <= MOST_REGRET else None
+
+
+def is_one_step_on_a_curve(fit: Identification) -> bool:
+    """No such test tells the curves apart. It gets gains that are safe on all, and its fit's warning."""
+    return fit.fits[0].curve is not None and len(fit.record.inputs[0].times) == 1
+
+
+def regrets(model: Model) -> list[float]:
+    """For each plausible plant: the load IAE of the best PI for them all, over that of its own best.
+
+    A PI, because no log shows how much of a short lag is dead time, on which the best derivative turns.
+    A coarse search is enough, and takes the IAE as Ti/Kc, which it nearly is at this Ms.
+    """
+    task = Task(running_loop(model), "pi", TuningGoals())
+    shortest, longest = time_range(task)
+    trials = Trials(task, shortest)
+    times = np.geomspace(shortest, longest, math.ceil(2 * math.log2(longest / shortest))).tolist()
+
+    def integral_gain(samples: FrequencySamples) -> float:
+        return float(max(trials.gains(trials.shape(ti), DEFAULT_MS, samples)[1] / ti for ti in times))
+
+    with np.errstate(all="ignore"):
+        everyone = trials.everyone
+        shared = integral_gain(everyone)
+        own = (integral_gain(everyone.only([row])) for row in range(everyone.given))
+        return [best / shared for best in own] if shared else [math.inf]

@@ -1,0 +1,39 @@
+"""How much room the actuator has, where nobody has said."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rootloop.core.identification.results import Identification
+from rootloop.core.loop.running import RunningLoop, running_loop
+from rootloop.core.model.model import Model
+from rootloop.core.tuning.assessment import Tuning
+from rootloop.core.tuning.conditions import with_range
+
+TURNS = 2
+"""An input that has turned round so often was working its range. A step or a pulse says little of it."""
+REACH = 10.0
+"""An input is taken to reach down to zero, unless that is over this many times as far as it moved."""
+
+
+def with_room_shown(model: Model, fit: Identification) -> Model | None:
+    """The model with the least range that its actuator can have; None if that is known, or is not shown.
+
+    It is enough to bound the noise of a derivative. It is no scale for gains, so no result keeps it.
+    """
+    (applied,) = fit.record.inputs
+    levels = np.append(applied.before, applied.levels)
+    turns = np.count_nonzero(np.diff(np.sign(np.diff(levels))))
+    if running_loop(model).input_range or applied.relative or turns < TURNS:
+        return None
+    low, high, reach = float(levels.min()), float(levels.max()), REACH * applied.swing
+    return with_range(model, 0, (max(min(low, 0), high - reach), min(max(high, 0), low + reach)))
+
+
+def without_room(found: Tuning, loop: RunningLoop) -> Tuning:
+    """A design that was made `with_room_shown`, on the `loop` as it is known."""
+    shown, own = found.loop.input_range, loop.sampled_every(found.loop.sample_period)
+    assert shown
+    note = f"The actuator's range is not known; its noise is bounded for {shown.low:.3g} to {shown.high:.3g}."
+    loop = own.with_controller(found.controller, found.prefilter)
+    return replace(found, loop=loop, notes=(*found.notes, note))
