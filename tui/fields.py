@@ -35,7 +35,7 @@ def number_field(label: str, value: float | None, read: NumberReader = read_numb
     """A number that must be given; with None it starts empty. Pass `read_unbounded` to allow inf."""
     if value is None:
         return Field(label, "", read)
-    return _keeping(label, value, number(value, 6), read)
+    return keeping(label, value, number(value, 6), read)
 
 
 def optional_field(
@@ -43,7 +43,7 @@ def optional_field(
 ) -> Field[float | None]:
     """A number or None, which is shown as `blank`."""
     text = blank if value is None else number(value, 6)
-    return _keeping(label, value, text, lambda typed: read_optional(typed, read, blank))
+    return keeping(label, value, text, lambda typed: read_optional(typed, read, blank))
 
 
 def switch_field(label: str, value: bool) -> Field[bool]:
@@ -78,7 +78,7 @@ def read_choice(text: str, words: Sequence[str]) -> str:
     return found[0]
 
 
-def _keeping(label: str, value: T, text: str, read: Callable[[str], T]) -> Field[T]:
+def keeping(label: str, value: T, text: str, read: Callable[[str], T]) -> Field[T]:
     """A field that, left as it was, keeps the digits that it does not show."""
 
     def read_typed(typed: str) -> T:

@@ -62,6 +62,12 @@ def read_positive(text: str) -> float:
     return value
 
 
+def read_integer(text: str) -> int:
+    if not (value := read_number(text)).is_integer():
+        raise RootloopError(f"{value:g} must be a whole number")
+    return int(value)
+
+
 def read_whole(text: str, low: int, high: int) -> int:
     value = read_number(text)
     if not value.is_integer() or not low <= value <= high:

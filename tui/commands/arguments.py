@@ -20,7 +20,8 @@ from rootloop.core.loop.working_point import at_working_point
 from rootloop.core.model.model import Model
 from rootloop.core.model.parameters import known_values
 from rootloop.tui.commands.output import warn
-from rootloop.tui.formatting import read_number, read_positive
+from rootloop.tui.formatting import read_number
+from rootloop.tui.options.loop import SAMPLE_PERIOD
 from rootloop.tui.views.text.expressions import is_pasted, remark
 from rootloop.tui.views.text.verdicts import verdict_rows
 from rootloop.tui.views.text.working_point import working_point
@@ -69,14 +70,9 @@ def all_loops_keys(whole: Stability | None) -> dict[str, object]:
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "--sample-period",
-        metavar="T",
-        type=read_positive,
-        help="how often the controller acts; default: the model's",
-    )
-    add("--continuous", action="store_true", help="ignore the model's sample period")
+    either = parser.add_mutually_exclusive_group()
+    SAMPLE_PERIOD.add_flag(either)
+    either.add_argument("--continuous", action="store_true", help="ignore the model's sample period")
 
 
 def read_running_loop(args: argparse.Namespace, model: Model) -> RunningLoop:

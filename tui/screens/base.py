@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import inspect
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
@@ -129,13 +129,22 @@ class ProgramScreen(Screen[None]):
     async def form(
         self,
         title: str,
-        fields: Sequence[Field[object]],
+        fields: Sequence[Field[object]] | Mapping[str, Field[object]],
         make: Callable[..., T],
         note: str = "",
         *,
         at_top: bool = False,
     ) -> T | None:
-        """Several values, which `make` takes in order and may refuse. `at_top` puts the box on top."""
+        """Several values, which `make` takes in order, or by name if the fields have names.
+
+        `make` may refuse them. `at_top` puts the box on top.
+        """
+        if isinstance(fields, Mapping):
+            names, by_name = list(fields), make
+            fields, make = (
+                list(fields.values()),
+                lambda *values: by_name(**dict(zip(names, values, strict=True))),
+            )
         dialog = Form(title, fields, make, note)
         dialog.set_class(at_top, "at-top")
         return await self.show_dialog(dialog)

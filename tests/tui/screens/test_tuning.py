@@ -99,9 +99,9 @@ async def test_a_matrix_loop_by_loop_and_all_together():
 async def test_the_rig_is_stated_and_the_pace_is_turned():
     async with running("exp(-2s)/((10s+1)(2s+1))") as user:
         await user.press("t", "9")
-        for text in ("0.5", "0.2", "0"):
+        for text in ("0.5", "0.2"):
             user.send("ctrl+e", "ctrl+u", *text, "down")
-        await user.answer("100")
+        await user.answer("0:100")
         await user.until(">*optimal       PID")
         assert "Act%" in user.screen
         user.send("-", "-", "-", "+")

@@ -16,8 +16,8 @@ from rootloop.tui.commands.device.common import Actions, agrees
 from rootloop.tui.commands.device.running import connected_for_run, follow, run_experiment
 from rootloop.tui.commands.device.runs import add_run_arguments
 from rootloop.tui.commands.output import Output, warn
-from rootloop.tui.formatting import read_number
-from rootloop.tui.views.text.bench import read_seconds, run_warning
+from rootloop.tui.options.experiments import AUTOTUNE
+from rootloop.tui.views.text.bench import run_warning
 from rootloop.tui.views.text.bench_gains import gains_table, proposal_lines
 
 if TYPE_CHECKING:
@@ -27,22 +27,9 @@ if TYPE_CHECKING:
 
 
 def _add(parser: argparse.ArgumentParser) -> None:
-    add = add_run_arguments(parser)
-    add("--around", metavar="VALUE", type=read_number, required=True, help="the working point")
-    add("--send", action="store_true", help="then send the gains, and try them with a step and a knock")
-    add(
-        "--first-step",
-        metavar="P",
-        type=read_number,
-        default=AutotuneTest.first_step,
-        help="of the output, in %% of full (20); give less for a strong rig with a long dead time",
-    )
-    add(
-        "--duration",
-        metavar="T",
-        type=read_seconds,
-        default=AutotuneTest.duration,
-        help="give up after (12h)",
+    add_run_arguments(parser, AUTOTUNE.without("over"))  # which comes with tuning's flags
+    parser.add_argument(
+        "--send", action="store_true", help="then send the gains, and try them with a step and a knock"
     )
     parse = parser.parse_known_args
 
@@ -67,8 +54,7 @@ def _autotune(args: argparse.Namespace) -> Output:
         raise RootloopError("a detached test only logs; give its log to `rootloop autotune` afterwards")
     if args.continuous:
         raise RootloopError("a real loop is sampled, so --continuous does not apply")
-    names = ("around", "over", "first_step", "duration", "channel", "ms", "activity")
-    test = AutotuneTest(**{name: getattr(args, name) for name in names})
+    test = AutotuneTest(channel=args.channel, ms=args.ms, activity=args.activity, **AUTOTUNE.given(args))
     period = args.period
     with connected_for_run(args) as bench:
         if args.send:

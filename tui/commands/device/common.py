@@ -18,14 +18,12 @@ from rootloop.devices.experiments.settling import one_each
 from rootloop.devices.keeper import records
 from rootloop.devices.keeper.requests import SetLimits
 from rootloop.tui.commands.output import Output, warn
-from rootloop.tui.formatting import read_number, read_numbers
+from rootloop.tui.options.bench import LINE
 from rootloop.tui.terminal import printable
-from rootloop.tui.views.text.bench import read_seconds
 
-Actions = dict[
-    str, tuple[str, Callable[[argparse.ArgumentParser], None], Callable[[argparse.Namespace], Output | None]]
-]
-"""By name: a summary, what adds its arguments, and what performs it."""
+Action = tuple[str, Callable[[argparse.ArgumentParser], None], Callable[[argparse.Namespace], Output | None]]
+"""A summary, what adds its arguments, and what performs it."""
+Actions = dict[str, Action]
 
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
 
@@ -43,31 +41,7 @@ def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
         "kind", metavar="KIND", help="as listed by `rootloop device kinds`, or a profile's path"
     )
     parser.add_argument("port", metavar="PORT", help="a path, a pyserial URL, or `emulator`")
-    add = parser.add_argument_group("the line").add_argument
-    add("--baud", metavar="N", type=int, help="default: the kind's usual one")
-    add("--framing", metavar="8N1", type=str.upper, help="data bits, parity and stop bits")
-    add("--address", metavar="N", type=int, help="a Modbus controller's unit number")
-    add("--timeout", metavar="S", type=read_number, help="how long a reply may take")
-    add("--speed", metavar="X", type=read_number, default=1.0, help="an emulator's; times are then emulated")
-    add("--base-gains", metavar="P,I,D", type=read_numbers, help="what a TC01's exponents multiply")
-    add("--modbus", choices=("rtu", "ascii", "tcp"), help="the framing of a Modbus line (rtu)")
-    add("--heater-range", metavar="N", type=int, help="the one in which a Lake Shore is switched on")
-    add("--plant", metavar="MODEL", help="for the port `emulator`: the model that it runs")
-    add("--record", metavar="FILE", help="add all that passes on the line to this file, with times")
-
-
-def add_heating_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("safety").add_argument
-    add("--yes", action="store_true", help="do not ask first")
-    add("--high-limit", metavar="V", type=read_numbers, help="switch off above this; or one for each channel")
-    add("--low-limit", metavar="V", type=read_numbers, help="switch off below this; or one for each channel")
-    add("--stale", metavar="T", type=read_seconds, help="switch off if the reading sticks this long (120 s)")
-    add(
-        "--answer-within",
-        metavar="T",
-        type=read_seconds,
-        help="switch off if this long at full output does not show in the reading (5m; less for quick kinds)",
-    )
+    LINE.add_flags(parser)
 
 
 def require_consent(args: argparse.Namespace) -> None:
@@ -99,11 +73,7 @@ def warn_of_loose_ends() -> None:
 
 
 def read_connection(args: argparse.Namespace, wake: bool = False) -> Connection:
-    bases = tuple(args.base_gains) if args.base_gains else None
-    names = ("baud", "framing", "address", "timeout", "speed", "modbus", "heater_range", "plant", "record")
-    return Connection(
-        args.kind, args.port, wake=wake, base_gains=bases, **{n: getattr(args, n) for n in names}
-    )
+    return Connection(args.kind, args.port, wake=wake, **LINE.given(args))
 
 
 def safety_keys(args: argparse.Namespace, safety: Safety) -> dict[str, object]:

@@ -17,6 +17,7 @@ from rootloop.tui.commands.device.common import (
 from rootloop.tui.commands.device.logs import add_loop_arguments, read_scaled_loop
 from rootloop.tui.commands.output import Output
 from rootloop.tui.formatting import read_numbers
+from rootloop.tui.options.bench import YES
 from rootloop.tui.views.text.bench import describe_connection
 from rootloop.tui.views.text.bench_gains import gains_table, proposal_lines
 
@@ -35,7 +36,7 @@ def _add_gains(parser: argparse.ArgumentParser) -> None:
     source("--set", metavar="P,I,D", type=read_numbers, help="send the controller's own numbers")
     add_loop_arguments(parser)
     add("--force", action="store_true", help="send gains that are not stable on the model")
-    add("--yes", action="store_true", help="do not ask first")
+    YES.add_flag(parser)
 
 
 def _gains(args: argparse.Namespace) -> Output:

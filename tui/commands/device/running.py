@@ -11,11 +11,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from rootloop.core.errors import RootloopError
-from rootloop.core.files.text import expand_path
 from rootloop.devices.bench import Bench
-from rootloop.devices.drivers.driver import LONGEST_PERIOD, SHORTEST_PERIOD
 from rootloop.devices.drivers.safety import Safety
-from rootloop.devices.experiments.base import Experiment, check_range
+from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.result import RunResult
 from rootloop.devices.keeper.records import off_command
@@ -26,6 +24,7 @@ from rootloop.tui.commands.device.common import (
     safety_keys,
 )
 from rootloop.tui.commands.output import Output
+from rootloop.tui.options.bench import RUN
 from rootloop.tui.terminal import printable
 from rootloop.tui.views.text.bench import loop_verdict_line, result_lines, run_warning
 from rootloop.tui.views.text.bench_gains import proposal_lines
@@ -37,12 +36,8 @@ if TYPE_CHECKING:
 @contextmanager
 def connected_for_run(args: argparse.Namespace, *, heats: bool = True) -> Iterator[Bench]:
     """What can be refused without the port is refused first. Fills in `args.period`."""
-    if args.period is not None:
-        check_range("the sampling period", args.period, SHORTEST_PERIOD, LONGEST_PERIOD)
     if heats:
         require_consent(args)
-    if expand_path(args.log).is_symlink() or expand_path(args.log).exists():
-        raise RootloopError(f"{args.log} exists, and a log is never overwritten")
     with connected(args, wake=heats and args.yes) as bench:
         if args.period is None:
             args.period = _usual_period(bench.status.period, getattr(args, "duration", None) or math.inf)
@@ -62,10 +57,10 @@ def run_experiment(bench: Bench, experiment: Experiment, args: argparse.Namespac
         notes = _give_host_pid(bench, experiment, args.controller)
     if experiment.HEATS:
         confirm(args, [*run_warning(bench, experiment.describe(bench.device), args.detach), *notes])
-    bench.start(experiment, args.log, period=args.period, detach=args.detach)
+    bench.start(experiment, **RUN.given(args))
     if not args.detach:
         return follow(bench, args)
-    log = expand_path(args.log).absolute()
+    log = args.log.absolute()
     how = f"`rootloop device attach` follows it, and `{off_command(bench.connection)}` stops it."
     return Output({"detached": True, "log": str(log)}, [f"The run carries on, logging to {log}.", how])
 

@@ -17,7 +17,6 @@ from rootloop.devices.line.recording import start_recording
 from rootloop.tui.commands.device.common import (
     Actions,
     add_connection_arguments,
-    add_heating_arguments,
     confirm,
     connected,
     no_arguments,
@@ -27,6 +26,7 @@ from rootloop.tui.commands.device.common import (
 )
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.formatting import read_number, table
+from rootloop.tui.options.bench import CHANNEL, SAFETY
 from rootloop.tui.views.text.bench import (
     describe_connection,
     describe_reading,
@@ -83,10 +83,10 @@ def _state(bench: Bench) -> Output:
 
 def _add_set(parser: argparse.ArgumentParser) -> None:
     add_connection_arguments(parser)
-    add_heating_arguments(parser)
+    SAFETY.add_flags(parser)
     parser.add_argument("--set-point", metavar="T", type=read_number)
     parser.add_argument("--rate", metavar="R", type=read_number, help="degrees a minute; 0 for the fastest")
-    parser.add_argument("--channel", metavar="N", type=int, default=1, help="where there are several")
+    CHANNEL.add_flag(parser)
     parser.add_argument("--heat", choices=("on", "off"))
     parser.add_argument("--cool", choices=("on", "off"))
 
@@ -170,7 +170,7 @@ def _off_through(bench: Bench, wanted: Connection) -> Safety:
 
 def _add_raw(parser: argparse.ArgumentParser) -> None:
     add_connection_arguments(parser)
-    add_heating_arguments(parser)
+    SAFETY.add_flags(parser)
     parser.add_argument("commands", metavar="COMMAND", nargs="+")
     parser.add_argument(
         "--leave-running", action="store_true", help="do not switch off after commands that may have heated"

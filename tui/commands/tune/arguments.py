@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rootloop.core.errors import RootloopError
@@ -17,8 +17,8 @@ from rootloop.core.tuning.over.design import RangeTuning
 from rootloop.core.tuning.robustness import USUAL_CHANGE
 from rootloop.tui.commands.arguments import add_sampling_arguments
 from rootloop.tui.commands.output import Output, warn
-from rootloop.tui.fields import read_unbounded
-from rootloop.tui.formatting import read_number, read_positive, read_range
+from rootloop.tui.formatting import read_number
+from rootloop.tui.options.tuning import GOALS, RIG, goals_from
 from rootloop.tui.views.plots.tuning_views import VIEWS
 from rootloop.tui.views.text.tuning.one_loop import setting_lines, warning
 
@@ -27,50 +27,17 @@ if TYPE_CHECKING:
 
 
 def add_goal_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("goals").add_argument
-    add("--ms", metavar="M", type=read_number, help="the bound on Ms; default: 1.6")
-    add(
-        "--activity",
-        metavar="P",
-        type=read_number,
-        help="the bound on the noise at the actuator, in %% of its range; default: 3",
-    )
-    add("--overshoot", metavar="P", type=read_number, help="the most, in percent; place aims at 5")
-    add("--settling", metavar="T", type=read_positive, help="the longest, to within 2 %%")
-    add("--tighten", action="store_true", help="place: until the simulated response meets both")
-    add("--damping", metavar="Z", type=read_number, help="damping: the ratio; default: 0.707")
-    add(
-        "--lambda",
-        metavar="T",
-        dest="closed_loop_time",
-        type=read_positive,
-        help="lambda, simc: closed-loop time",
-    )
-    add(
-        "--filter",
-        metavar="N",
-        dest="n",
-        type=read_unbounded,
-        help="a derivative's lag is Td/N; default: 10, or what optimal chooses",
-    )
+    GOALS.add_flags(parser)
 
 
 def read_goals(args: argparse.Namespace) -> TuningGoals:
-    given = {field.name: getattr(args, field.name) for field in fields(TuningGoals)}
-    return TuningGoals(**{name: value for name, value in given.items() if value is not None})
+    return goals_from(**GOALS.given(args))
 
 
 def add_rig_arguments(parser: argparse.ArgumentParser) -> None:
     add_sampling_arguments(parser)
-    add = parser.add_argument_group("the rig, where the model or the log does not say").add_argument
-    add("--noise", metavar="RMS", type=read_number, help="of the measurement in one sample; 0 ignores it")
-    add(
-        "--range",
-        metavar="LOW:HIGH",
-        type=read_range,
-        help="the actuator's; default: 0:100 for a unit of %%",
-    )
-    add(
+    RIG.add_flags(parser)
+    parser.add_argument(
         "--for",
         dest="destination",
         metavar="TARGET",

@@ -12,12 +12,13 @@ from rootloop.core.tuning.rules import OPTIMAL
 from rootloop.core.tuning.target import TargetController
 from rootloop.tui.commands.tune.json_keys import tuning_keys
 from rootloop.tui.commands.watching import watched
-from rootloop.tui.formatting import read_range
+from rootloop.tui.options.loop import OVER
 
 
 def add_over_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a range, on a rig that curves").add_argument
-    add("--over", metavar="LOW:HIGH", type=read_range, help="the readings over which the gains must hold")
+    group = parser.add_argument_group("a range, on a rig that curves")
+    OVER.add_flag(group)
+    add = group.add_argument
     add(
         "--follow",
         choices=FOLLOWING,

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest, usual_period
 from rootloop.devices.experiments.result import RunResult
-from rootloop.tui.fields import Field, number_field
-from rootloop.tui.formatting import read_range, with_unit
+from rootloop.tui.options.experiments import AUTOTUNE
 from rootloop.tui.screens import everywhere
 from rootloop.tui.screens.bench.desk import BenchDesk
-from rootloop.tui.screens.bench.experiments import log_field, period_field
+from rootloop.tui.screens.bench.experiments import run_fields
 from rootloop.tui.screens.bench.setups import first_target
 from rootloop.tui.views.text.bench import run_warning
 from rootloop.tui.views.text.bench_gains import gains_table, rig_tuning_lines
@@ -59,33 +57,22 @@ async def _start(screen: BenchDesk) -> None:
     around = (
         reading.set_point if reading.heating and reading.set_point else first_target(own, reading.measurement)
     )
-    fields: list[Field[Any]] = [number_field(with_unit("Working point", own.unit), around)]
-    fields += [period_field(usual_period(device)), log_field(AutotuneTest.NAME)]
-    fields.append(Field("Also hold over LOW:HIGH (optional)", "", _read_over))
-    if device.sets_output:
-        fields.append(number_field("First step (% of full output)", AutotuneTest.first_step))
+    own_fields = AUTOTUNE.fields({"around": around}, device, unit=own.unit)
+    running = run_fields(device, AutotuneTest.NAME, usual_period(device))
+    del running["detach"]  # the gains are offered at its end
+    fields = {"around": own_fields["around"]} | running | own_fields
 
-    def make(
-        around: float,
-        period: float,
-        log: Path,
-        over: tuple[float, float] | None,
-        first_step: float = AutotuneTest.first_step,
-    ) -> tuple[AutotuneTest, float, Path]:
-        test = AutotuneTest(channel=screen.channel + 1, around=around, over=over, first_step=first_step)
+    def make(**values: Any) -> tuple[AutotuneTest, dict[str, Any]]:
+        test = AutotuneTest(channel=screen.channel + 1, **{name: values.pop(name) for name in own_fields})
         test.check(device, bench.status.limits)
-        return test, period, log
+        return test, values
 
     note = f"The {own.name} at which the loop will work. The test sizes itself, and stops by itself."
     if answer := await screen.form(f"Autotune{screen.channel_suffix}", fields, make, note):
-        test, period, log = answer
-        start = partial(bench.start, test, log, period=period)
+        test, how = answer
+        start = partial(bench.start, test, **how)
         if await screen.heat(run_warning(bench, test.describe(device), False), start):
             screen.follow_run(0)
-
-
-def _read_over(text: str) -> tuple[float, float] | None:
-    return read_range(text) if text.strip() else None
 
 
 async def _try(screen: BenchDesk, result: RigTuning) -> None:

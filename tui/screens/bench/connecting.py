@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from rootloop.core.errors import RootloopError
 from rootloop.core.progress import Progress
@@ -10,20 +9,12 @@ from rootloop.devices.bench import Bench, connections
 from rootloop.devices.drivers.kinds import EMULATOR, Connection, find_kind, kinds
 from rootloop.devices.keeper import records
 from rootloop.devices.line.link import Asleep, list_ports
-from rootloop.tui.fields import Field, number_field, optional_field, text_field
-from rootloop.tui.formatting import read_numbers, read_positive, read_whole, table
+from rootloop.tui.fields import Field
+from rootloop.tui.formatting import table
+from rootloop.tui.options.bench import LINE
 from rootloop.tui.screens.bench.desk import BenchDesk
 
 USUAL_SPEED = 20
-_OPTIONS: dict[str, Field[Any]] = {
-    "base_gains": Field(
-        "Base gains P, I, D (blank: assumed)",
-        "",
-        lambda text: tuple(read_numbers(text)) if text.strip() else None,
-    ),
-    "heater_range": optional_field("Heater range, from 1", None, partial(read_whole, low=1, high=5)),
-    "modbus": Field("Modbus rtu, ascii or tcp (blank: usual)", "", lambda text: text.strip().lower() or None),
-}
 
 
 async def controller(screen: BenchDesk) -> Bench | None:
@@ -64,16 +55,8 @@ async def emulator(screen: BenchDesk) -> Bench | None:
         "The speed is emulated seconds to each real one. The plant is a model's file, an expression, or an "
         "example such as quadruple-tank. Nothing real is heated."
     )
-    fields: list[Field[Any]] = [
-        number_field("Speed", USUAL_SPEED, read_positive),
-        text_field("Plant (blank: its own)", ""),
-    ]
-    connection = await screen.form(
-        "Emulator",
-        fields,
-        lambda speed, plant: Connection(kind, EMULATOR, speed=speed, plant=plant or None),
-        note,
-    )
+    fields = LINE.only("speed", "plant").changed("speed", label="Speed").fields({"speed": USUAL_SPEED})
+    connection = await screen.form("Emulator", fields, partial(Connection, kind, EMULATOR), note)
     return await _open(screen, connection) if connection else None
 
 
@@ -111,26 +94,14 @@ async def _choose_kind(screen: BenchDesk, title: str, current: str) -> str | Non
 
 async def _line_settings(screen: BenchDesk, kind: str, port: str, any_listed: bool) -> Connection | None:
     known = find_kind(kind)
-    fields: dict[str, Field[Any]] = {
-        "port": Field("Port", port, _read_port),
-        "baud": Field("Baud rate", str(known.line.baud), partial(read_whole, low=50, high=4_000_000)),
-        "framing": Field("Framing", known.line.framing, lambda text: text.strip().upper()),
-    }
-    if known.address is not None:
-        fields["address"] = Field("Unit address", str(known.address), partial(read_whole, low=1, high=255))
-    fields |= {option: _OPTIONS[option] for option in known.options}
-    fields["speed"] = number_field("Speed, if it is an emulator's", 1, read_positive)
-    fields["record"] = Field("Record the line in (blank: no file)", "", lambda text: text.strip() or None)
-
-    def make(*values: Any) -> Connection:
-        return Connection(kind, **dict(zip(fields, values, strict=True)))
-
+    usual = {"baud": known.line.baud, "framing": known.line.framing, "address": known.address}
+    fields = {"port": Field("Port", port, _read_port)} | LINE.without("plant").fields(usual, known)
     note = (
         "Connecting only reads."
         if any_listed
         else "No serial port was found; type one. Connecting only reads."
     )
-    return await screen.form("Connect", list(fields.values()), make, note)
+    return await screen.form("Connect", fields, partial(Connection, kind), note)
 
 
 def _read_port(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +11,13 @@ from rootloop.devices.experiments.live_rig import check_output
 from rootloop.devices.experiments.times import spelt_time
 from rootloop.devices.keeper.messages import Inject
 from rootloop.devices.keeper.requests import LeaveRunning, SetLimits
-from rootloop.tui.fields import Field, number_field, optional_field
+from rootloop.tui.fields import Field
 from rootloop.tui.formatting import number, read_number, with_unit
+from rootloop.tui.options.bench import SAFETY
 from rootloop.tui.screens.bench.desk import BenchDesk
 from rootloop.tui.views.text.bench import (
     describe_limits,
     heating_warning,
-    read_seconds,
     sentence,
     switch_name,
 )
@@ -112,15 +113,13 @@ async def limits(screen: BenchDesk) -> None:
     fields: list[Field[Any]] = []
     for (_, unit, (low, high)), channels in groups.items():
         of = f" of {device.label(channels[0])}" if len(groups) > 1 else ""
+        ends = SAFETY.only("high_limit", "low_limit").by_name.values()
         fields += [
-            number_field(with_unit(f"High limit{of}", unit), high),
-            number_field(with_unit(f"Low limit{of}", unit), low),
+            replace(end, read=read_number, required=True).field(value, {"of": of, "unit": unit})
+            for end, value in zip(ends, (high, low), strict=True)
         ]
     usual = spelt_time(Limits(now.ranges).time_to_answer(screen.signals))
-    fields += [
-        optional_field("Stale after (s)", now.stale, read_seconds),
-        optional_field("Answer within (s)", now.answer_within, read_seconds),
-    ]
+    fields += [SAFETY["stale"].field(now.stale), SAFETY["answer_within"].field(now.answer_within)]
 
     def make(*values: Any) -> Limits:
         *ends, stale, answer_within = values

@@ -30,7 +30,7 @@ class BenchDesk(ProgramScreen):
         self.channel = 0
         self.last_connection: Connection | None = None
         self.full_scale = ""
-        self.forms: dict[str, list[str]] = {}
+        self.forms: dict[str, dict[str, str]] = {}
         """What was last typed in each experiment's form."""
         self.first_gains: dict[str, Values | Pid] = {}
         self.rig_tuning: RigTuning | None = None

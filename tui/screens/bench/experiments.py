@@ -5,22 +5,21 @@ import os
 import time
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from rootloop.core.errors import RootloopError
-from rootloop.core.files.text import expand_path
-from rootloop.devices.drivers.driver import LONGEST_PERIOD, SHORTEST_PERIOD
-from rootloop.devices.experiments.base import Experiment, check_range
+from rootloop.devices.drivers.driver import Device
+from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.step import StepTest
 from rootloop.devices.experiments.watch import Watch
-from rootloop.tui.fields import Field, number_field, switch_field
+from rootloop.tui.fields import Field
+from rootloop.tui.options.bench import RUN
 from rootloop.tui.screens.bench.desk import BenchDesk
 from rootloop.tui.screens.bench.setups import setups
-from rootloop.tui.views.text.bench import loop_verdict_line, read_seconds, run_warning
+from rootloop.tui.views.text.bench import loop_verdict_line, run_warning
 
 _DRIFT_SECONDS, _DRIFT_DEGREES = 60.0, 0.7
+_ASKED_AFRESH = ("log", "detach")
 
 
 async def run(screen: BenchDesk) -> None:
@@ -31,25 +30,23 @@ async def run(screen: BenchDesk) -> None:
     if index is None:
         return
     setup = choices[index]
-    own = [
-        *setup.fields,
-        period_field(setup.period or bench.status.period),
-    ]
-    texts = screen.forms.setdefault(setup.title, [field.text for field in own])
-    fields = [_remembering(field, texts, at) for at, field in enumerate(own)]
-    fields += [log_field(setup.name), switch_field("Carry on detached", False)]
+    running = run_fields(device, setup.name, setup.period or bench.status.period)
+    texts = screen.forms.setdefault(setup.title, {})
+    fields = {
+        name: field if name in _ASKED_AFRESH else _remembering(field, texts, name)
+        for name, field in {**setup.fields, **running}.items()
+    }
 
-    def make(*values: Any) -> tuple[Experiment, float, Path, bool]:
-        *given, period, log, detach = values
-        experiment = setup.make(*given)
+    def make(**values: Any) -> tuple[Experiment, dict[str, Any]]:
+        experiment = setup.make(**{name: values.pop(name) for name in setup.fields})
         experiment.check(device, bench.status.limits)
-        return experiment, period, log, detach
+        return experiment, values
 
     answer = await screen.form(setup.title, fields, make, setup.note)
     if answer is None:
         return
-    experiment, period, log, detach = answer
-    start = partial(bench.start, experiment, log, period=period, detach=detach)
+    experiment, how = answer
+    start, period, detach = partial(bench.start, experiment, **how), how["period"], how["detach"]
     lines = run_warning(bench, experiment.describe(device), detach)
     if isinstance(experiment, LoopTest):
         del screen.forms[setup.title]  # its values come from the model, which may be another next time
@@ -64,22 +61,19 @@ async def run(screen: BenchDesk) -> None:
     screen.follow_run(experiment.duration if isinstance(experiment, StepTest | LoopTest | Watch) else 0)
 
 
-def period_field(period: float) -> Field[float]:
-    return number_field("Sample period (s)", period, _read_period)
+def run_fields(device: Device, name: str, period: float) -> dict[str, Field[Any]]:
+    """What any run asks. Its log's name starts with `name`."""
+    return RUN.changed("period", required=True).fields({"period": period, "log": _new_log(name)}, device)
 
 
-def log_field(name: str) -> Field[Path]:
-    return Field("Log file", _new_log(name), _read_log)
-
-
-def _remembering(field: Field[Any], texts: list[str], at: int) -> Field[Any]:
+def _remembering(field: Field[Any], texts: dict[str, str], name: str) -> Field[Any]:
     """The field with what was last typed in it."""
 
     def read(text: str) -> Any:
-        value, texts[at] = field.read(text), text
+        value, texts[name] = field.read(text), text
         return value
 
-    return replace(field, text=texts[at], read=read)
+    return replace(field, text=texts.get(name, field.text), read=read)
 
 
 def _is_spoilt_by_drift(experiment: Experiment, screen: BenchDesk) -> bool:
@@ -96,14 +90,3 @@ def _new_log(name: str) -> str:
     stem = f"{name}-{time.strftime('%Y%m%d-%H%M')}"
     names = itertools.chain([f"{stem}.csv"], (f"{stem}-{count}.csv" for count in itertools.count(2)))
     return next(name for name in names if not os.path.lexists(name))
-
-
-def _read_log(text: str) -> Path:
-    if os.path.lexists(log := expand_path(text.strip())):
-        raise RootloopError(f"{log} exists, and a log is never overwritten")
-    return log
-
-
-def _read_period(text: str) -> float:
-    check_range("it", period := read_seconds(text), SHORTEST_PERIOD, LONGEST_PERIOD)
-    return period

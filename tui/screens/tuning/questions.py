@@ -1,6 +1,7 @@
 """The tuning screens' questions."""
 
 from dataclasses import replace
+from functools import partial
 
 from rootloop.core.control.forms import FORMS, form_units, pid_from_form, pid_to_form
 from rootloop.core.control.pid import Pid
@@ -9,64 +10,43 @@ from rootloop.core.loop.period import with_sample_period
 from rootloop.core.loop.running import running_loop
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.conditions import with_noise, with_range
-from rootloop.core.tuning.design import TuningGoals
+from rootloop.core.tuning.design import DEFAULT_ACTIVITY, DEFAULT_MS, TuningGoals
 from rootloop.core.units import time_factor
-from rootloop.tui.fields import number_field, optional_field, read_unbounded
-from rootloop.tui.formatting import read_number, read_positive, with_unit
+from rootloop.tui.fields import number_field, read_unbounded
+from rootloop.tui.formatting import with_unit
+from rootloop.tui.options.loop import SAMPLE_PERIOD
+from rootloop.tui.options.option import Options
+from rootloop.tui.options.tuning import GOALS, RIG, goals_from
 from rootloop.tui.screens.base import ProgramScreen
 
 
 async def goals(screen: ProgramScreen, present: TuningGoals) -> TuningGoals | None:
-    unit = screen.workspace.model.time_unit
-    labels = {
-        "ms": "Bound on Ms",
-        "overshoot": "Most overshoot (%)",
-        "settling": f"Longest settling time ({unit})",
-        "activity": "Most noise at the actuator (% of range)",
-        "closed_loop_time": f"lambda, simc: closed-loop time ({unit})",
-        "damping": "damping: ratio",
-        "n": "Derivative's filter N (inf is ideal)",
-    }
-
-    def make(*values: float | None) -> TuningGoals:
-        given = {name: value for name, value in zip(labels, values, strict=True) if value is not None}
-        return TuningGoals(tighten=present.tighten, **given)
-
-    fields = [
-        optional_field(
-            label,
-            getattr(present, name) if present.asks_for(name) else None,
-            read_unbounded if name == "n" else read_number,
-        )
-        for name, label in labels.items()
-    ]
-    return await screen.form("Goals", fields, make, "auto is Ms 1.6 and 3 % of noise; else the rule chooses.")
+    asked = {name: getattr(present, name) for name in GOALS.by_name if present.asks_for(name)}
+    fields = GOALS.fields(asked, time=screen.workspace.model.time_unit)
+    note = f"auto is Ms {DEFAULT_MS:g} and {DEFAULT_ACTIVITY:g} % of noise; else the rule chooses."
+    return await screen.form("Goals", fields, partial(goals_from, tighten=present.tighten), note)
 
 
 async def rig(screen: ProgramScreen) -> Model | None:
     """The model with the sample period, and the noise and range of the loop in hand."""
     model, output = screen.workspace.model, screen.workspace.loop
     loop = running_loop(model).single(output)
-    known, input_unit = loop.input_range, loop.model.input_units[0]
-    ends = (known.low, known.high) if known else (None, None)
+    ends = (known.low, known.high) if (known := loop.input_range) else None
 
-    def make(period: float | None, noise: float | None, low: float | None, high: float | None) -> Model:
-        changed = model if period == loop.sample_period else with_sample_period(model, period)
+    def make(sample_period: float | None, noise: float | None, range: tuple[float, float] | None) -> Model:
+        changed = model if sample_period == loop.sample_period else with_sample_period(model, sample_period)
         if (noise or 0.0) != loop.noise:
             changed = with_noise(changed, output, noise or 0.0)
-        if (low, high) == ends:
-            return changed
-        if (low is None) != (high is None):
-            raise RootloopError("give both ends of the range, or neither")
-        return with_range(changed, output, None if low is None or high is None else (low, high))
+        return changed if range == ends else with_range(changed, output, range)
 
-    fields = [
-        optional_field(f"Sample period ({model.time_unit})", loop.sample_period, read_positive, blank="none"),
-        optional_field(with_unit("Noise, RMS", loop.model.output_units[0]), loop.noise or None, blank="none"),
-        optional_field(with_unit("Actuator's lowest", input_unit), ends[0], blank="none"),
-        optional_field(with_unit("Actuator's highest", input_unit), ends[1], blank="none"),
-    ]
-    return await screen.form("The rig", fields, make, "These are kept with the model. A fit fills them in.")
+    fields = (Options(SAMPLE_PERIOD) + RIG).fields(
+        {"sample_period": loop.sample_period, "noise": loop.noise or None, "range": ends},
+        time=model.time_unit,
+        unit=loop.model.output_units[0],
+        input_unit=loop.model.input_units[0],
+    )
+    note = "These are kept with the model, and a fit fills them in. Leave blank what does not apply."
+    return await screen.form("Sampling, noise and range", fields, make, note)
 
 
 async def gains(screen: ProgramScreen, start: Pid, form: str, unit: str, n: float) -> Pid | None:
