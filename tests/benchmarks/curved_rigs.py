@@ -445,3 +445,20 @@ def make_curved_rig(seed):
     parts = _MAKERS[which](between, turn)
     parts["noise"] *= between(0.6, 1.6)
     return CurvedRig(seed=seed, family=FAMILIES[which], **parts)
+
+
+@cache
+def make_reflow_oven(seed):
+    """Elements that warm a thin box, which radiates a little: near 4.7exp(-2s)/((340s+1)(30s+1)) C per %."""
+    rng = np.random.default_rng([2027, seed])
+    power, radiated = 175 / rng.uniform(4.6, 5.2), rng.uniform(0.05, 0.2)
+    outward = radiated * power / ((200 + KELVIN) ** 4 - (25 + KELVIN) ** 4)
+    capacity, element, probe = rng.uniform(66, 73), rng.uniform(24, 31), rng.uniform(1.5, 3)
+
+    def rates(x, u):
+        given, air, shown = x
+        lost = (1 - radiated) * power * (air - 25) / 175 + outward * ((air + KELVIN) ** 4 - (25 + KELVIN) ** 4)
+        return (u - given) / element, (given - lost) / capacity, (air - shown) / probe
+
+    parts = _rig(("heater", "temperature", "C"), rates, (0, 25, 25), 200, rng.uniform(1.5, 2.5), 1, 0.15, 0.25)
+    return CurvedRig(seed=seed, family="reflow", **parts)
