@@ -10,6 +10,8 @@ from rootloop.core.planning.tracking import Tracker, Tracking
 Phase = Literal["ramping", "waiting", "soaking", "done"]
 
 _SLACK = 1e-9
+_CATCHING_UP, _FASTEST_PACE = 0.3, 4.0
+"""The plan's clock closes on the reading within this share of the rig's lag, at up to this pace."""
 
 
 class Aim(NamedTuple):
@@ -18,7 +20,6 @@ class Aim(NamedTuple):
     set_point: the profile's, which is the one to show and to log.
     response, input: the reading that is expected, and the input for it. Without a plan, the set point and 0.
     shaped: the set point to send to a controller that runs its own loop.
-    flat_out: the input is at a limit on purpose, so a gap is no reason to integrate.
     """
 
     segment: int
@@ -27,7 +28,6 @@ class Aim(NamedTuple):
     response: float
     input: float
     shaped: float
-    flat_out: bool = False
 
 
 class Follower:
@@ -95,12 +95,26 @@ class Follower:
         if planned.ends - left >= planned.rest:
             self._clock = planned.ends - left
         else:
-            self._clock = min(self._clock + elapsed, planned.rest)
+            slides = planned.slides and plan.is_flat_out(self._clock)
+            pace = _pace(plan, self._clock, elapsed, reading, aim.set_point) if slides else 1.0
+            self._clock = min(self._clock + pace * elapsed, planned.rest)
             if self._clock == planned.rest and aim.phase == "waiting":
                 return aim._replace(input=planned.holding)
         # The input is held for a sample, so it is that of the sample's middle.
-        clock, middle = self._clock, self._clock + elapsed / 2
-        shaped = plan.at(plan.shaped, middle) if plan.shaped else aim.set_point
-        return aim._replace(
-            response=plan.at(plan.responses, clock), input=plan.at(plan.inputs, middle), shaped=shaped
-        )
+        middle = self._clock + elapsed / 2
+        expected = response = plan.at(plan.responses, self._clock)
+        if plan.is_flat_out(self._clock):
+            # A rig that does better than the plan is not held back.
+            response = sorted((expected, reading, aim.set_point))[1]
+        shaped = plan.at(plan.shaped, middle) + response - expected if plan.shaped else aim.set_point
+        return aim._replace(response=response, input=plan.at(plan.inputs, middle), shaped=shaped)
+
+
+def _pace(plan: Plan, clock: float, elapsed: float, reading: float, set_point: float) -> float:
+    """How fast the plan's clock runs, so that the input is cut by where the rig is, and not by the time."""
+    before, now, later = (plan.at(plan.responses, clock + elapsed + k * plan.lag) for k in (-1, 0, 1))
+    rise = max(now - before, later - now, key=abs)
+    if not rise:
+        return 1.0
+    ahead = min((reading - now) / rise, (set_point - now) / rise) * plan.lag
+    return min(max(1 + ahead / max(_CATCHING_UP * plan.lag, elapsed), 0.0), _FASTEST_PACE)

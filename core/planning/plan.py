@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from rootloop.core.planning.profile import Profile
 from rootloop.core.results import result
@@ -92,6 +93,10 @@ class Plan:
             return series[-1 if after else 0]
         share = (time - times[after - 1]) / (times[after] - times[after - 1])
         return series[after - 1] + share * (series[after] - series[after - 1])
+
+    def is_flat_out(self, time: float) -> bool:
+        after = bisect_right(self.flat_out, time, key=itemgetter(0))
+        return after > 0 and time <= self.flat_out[after - 1][1]
 
     def segment(self, index: int) -> PlannedSegment:
         """For the profile's segment with this index, counted from 0 through all the repeats."""

@@ -457,8 +457,12 @@ def make_reflow_oven(seed):
 
     def rates(x, u):
         given, air, shown = x
-        lost = (1 - radiated) * power * (air - 25) / 175 + outward * ((air + KELVIN) ** 4 - (25 + KELVIN) ** 4)
+        lost = (1 - radiated) * power * (air - 25) / 175 + outward * (
+            (air + KELVIN) ** 4 - (25 + KELVIN) ** 4
+        )
         return (u - given) / element, (given - lost) / capacity, (air - shown) / probe
 
-    parts = _rig(("heater", "temperature", "C"), rates, (0, 25, 25), 200, rng.uniform(1.5, 2.5), 1, 0.15, 0.25)
+    parts = _rig(
+        ("heater", "temperature", "C"), rates, (0, 25, 25), 200, rng.uniform(1.5, 2.5), 1, 0.15, 0.25
+    )
     return CurvedRig(seed=seed, family="reflow", **parts)

@@ -1,0 +1,269 @@
+"""Planning the input that takes a rig through a profile. A cold start is a profile of one step."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, pairwise
+
+import numpy as np
+
+from rootloop.core.algebra.transfer import TransferFunction
+from rootloop.core.arrays import Bools, Floats
+from rootloop.core.control.law import Actuator
+from rootloop.core.control.pid import Pid
+from rootloop.core.model.curve import Curve
+from rootloop.core.planning.dynamics import CannotPlan, CurvedDynamics, Dynamics, LinearDynamics
+from rootloop.core.planning.nearest import Limits, Wanted, nearest
+from rootloop.core.planning.plan import PLANNED_REPEATS, Plan, PlannedSegment, Shortfall, Start
+from rootloop.core.planning.profile import Profile
+from rootloop.core.planning.reach import Leg, Reach, reach
+from rootloop.core.planning.shaping import shaped_set_points
+from rootloop.core.progress import Progress, no_progress
+
+__all__ = ["CannotPlan", "plan_profile"]
+
+MAX_POINTS = 8000
+"""Of the grid, which bounds the time that planning takes and the keeper's memory."""
+SMOOTHING = 0.3
+"""The input does not try to shape the response over less than this share of the dead time and short lags,
+where the model is least sure."""
+_GROWTHS = (0.2, 0.4, 0.8, 1.6)
+"""A step of the grid is this share of the way to the nearest corner: the first that gives few enough."""
+_SETTLING = 4.0
+"""A corner is felt for so many times the dead time and short lags."""
+_SOAK_WEIGHT = 30.0
+"""An error late in a soak, or at a peak, counts so many times one on a ramp."""
+_AT_LIMIT = 2e-3
+"""An input within this share of its range of a limit is at that limit."""
+
+
+def plan_profile(
+    plant: TransferFunction | Curve,
+    profile: Profile,
+    start: Start,
+    actuator: Actuator,
+    period: float,
+    *,
+    rest: tuple[float, float] | None = None,
+    own_loop: Pid | None = None,
+    set_point_range: tuple[float, float] = (-math.inf, math.inf),
+    progress: Progress = no_progress,
+) -> Plan:
+    """The input within the actuator's limits whose response is nearest to the profile, with no overshoot.
+
+    All is in the rig's own units, and in seconds. `rest` is the reading and the input at a linear plant's
+    operating point; by default it is the start. With the PID of a controller's `own_loop`, the set point to
+    send it is shaped too, within `set_point_range`. Raises `CannotPlan`.
+    """
+    dynamics: Dynamics = (
+        CurvedDynamics(plant)
+        if isinstance(plant, Curve)
+        else LinearDynamics(plant, *(rest or (start.reading, start.input)), actuator)
+    )
+    with np.errstate(all="ignore"):
+        plan = _Planner(dynamics, profile, start, actuator, period).plan(progress)
+    if own_loop is None:
+        return plan
+    if not (own_loop.kc and (own_loop.b or own_loop.ti < math.inf)):
+        raise CannotPlan("the controller's gains do not answer its set point")
+    shaped = shaped_set_points(
+        own_loop,
+        plan.times,
+        plan.inputs,
+        plan.responses,
+        output=start.input,
+        period=period,
+        bounds=set_point_range,
+    )
+    return replace(plan, shaped=tuple(shaped))
+
+
+class _Planner:
+    def __init__(
+        self, dynamics: Dynamics, profile: Profile, start: Start, actuator: Actuator, period: float
+    ) -> None:
+        self._dynamics, self._profile, self._start, self._actuator = dynamics, profile, start, actuator
+        self._lag = dynamics.delay + dynamics.lags + period
+        self._smoothing = max(SMOOTHING * self._lag, period)
+        self._finest = max(self._smoothing / 3, period / 2)
+        self._span = profile.span(start.reading) or 1.0
+        self._limits = self._drive_limits()
+        self._slope = self._starting_slope()
+        # What was sent before the start acts until the dead time is over.
+        self._first_reading = start.reading + self._slope * dynamics.delay
+        self._states, needed = dynamics.states(self._first_reading, self._slope)
+        self._first_load = needed - self._limits.held
+
+    def _drive_limits(self) -> Limits:
+        dynamics, actuator, reading = self._dynamics, self._actuator, self._start.reading
+        held = dynamics.drive(self._start.input)
+        low, high = sorted(dynamics.drive(value) for value in actuator[:2])
+        if not low < high:
+            raise CannotPlan("by the model, the input has no effect within its range")
+        mean_slope = (high - low) / (actuator.high - actuator.low) if high - low < math.inf else 1.0
+        # With no limit, the smoothing alone bounds the input, to well within this.
+        far = 100 * self._span / dynamics.gain(reading, 1 / self._smoothing)
+        low, high = (held - far if math.isinf(low) else low), (held + far if math.isinf(high) else high)
+        return Limits(low, high, actuator.rate * mean_slope, min(max(held, low), high))
+
+    def _starting_slope(self) -> float:
+        start, (low, high) = self._start, self._dynamics.trusted
+        if start.slope is not None:
+            return start.slope
+        if self._actuator.low < start.input < self._actuator.high or not low <= start.reading <= high:
+            return 0.0
+        loss, _, capacity = self._dynamics.store(start.reading)
+        return (self._limits.held - loss) / capacity if capacity else 0.0
+
+    def _load(self, reading: float) -> float:
+        """The drive that the model lacks to explain the start.
+
+        Where the model is trusted, that is a load, and lasts. Elsewhere it is the model's error, and fades
+        on the way to the readings that it knows.
+        """
+        (low, high), start = self._dynamics.trusted, self._start.reading
+        if low <= start <= high:
+            return self._first_load
+        middle = (low + high) / 2
+        return self._first_load * min(max((reading - middle) / (start - middle), 0.0), 1.0)
+
+    def _store(self, reading: float) -> tuple[float, float, float]:
+        loss, leak, capacity = self._dynamics.store(reading)
+        return loss - self._load(reading), leak, capacity
+
+    def plan(self, progress: Progress) -> Plan:
+        profile, dynamics, limits = self._profile, self._dynamics, self._limits
+        reached = reach(
+            profile,
+            len(profile.segments) * min(profile.repeat, PLANNED_REPEATS),
+            self._store,
+            (limits.low, limits.high),
+            start=self._start.reading,
+            first=(dynamics.delay, self._first_reading),
+            lags=dynamics.lags,
+            tail=3 * _SETTLING * self._lag,
+        )
+        grid, calls = self._grid(reached), count()
+        wanted = self._wanted(reached, grid)
+        drives, readings = nearest(
+            dynamics, wanted, self._states, limits, self._span, lambda: progress(1 - 0.98 ** next(calls))
+        )
+        return self._assembled(reached, grid, drives, readings)
+
+    def _grid(self, reached: Reach) -> Floats:
+        """In the reading's time, which is later than the input's by the dead time."""
+        first, last = reached.times[0], reached.times[-1]
+        corners = _thinned(np.clip([*reached.corners, last], first, last), self._finest / 2)
+        for thinning, growth in enumerate(_GROWTHS):
+            finest = self._finest * growth / _GROWTHS[0]
+            fine = np.array([time for ends in pairwise(corners) for time in _graded(*ends, finest, growth)])
+            # The reach's own times follow a curve along a ramp, where they are the closer.
+            own = np.array(reached.times[:: 2**thinning])
+            after = np.clip(fine.searchsorted(own), 1, len(fine) - 1)
+            own = own[np.minimum(own - fine[after - 1], fine[after] - own) > 2 * finest]
+            grid = np.union1d([*fine, corners[-1]], _thinned(own, 2 * finest))
+            if len(grid) <= MAX_POINTS:
+                return grid
+        raise CannotPlan("the profile has too many corners to plan")
+
+    def _wanted(self, reached: Reach, grid: Floats) -> Wanted:
+        readings, widths = np.interp(grid, reached.times, reached.readings), np.gradient(grid)
+        weights, floor, ceiling = widths.copy(), np.full(len(grid), -np.inf), np.full(len(grid), np.inf)
+        for leg, following in zip(reached.legs, [*reached.legs[1:], None], strict=True):
+            turns = following is None or leg.direction * (following.target - leg.target) <= 0
+            if not (turns or leg.ends > leg.arrives):
+                continue
+            until = math.inf if following is None else following.ends if turns else leg.ends
+            during = (grid >= leg.begins) & (grid <= until)
+            (ceiling if leg.direction > 0 else floor)[during] = leg.target
+            if leg.reached <= leg.ends:
+                late = (grid >= leg.reached + _SETTLING * self._lag) & (grid <= leg.ends)
+                weights[late] = _SOAK_WEIGHT * widths[late]
+                weights[np.argmin(np.abs(grid - leg.ends))] += _SOAK_WEIGHT * self._lag
+        frequency = 1 / self._smoothing
+        gains = np.array([self._dynamics.gain(reading, frequency) for reading in readings.tolist()])
+        loads = np.array([self._load(reading) for reading in readings.tolist()])
+        return Wanted(grid, readings, weights, floor, ceiling, loads, (gains / frequency) ** 2)
+
+    def _input(self, drive: float) -> float:
+        """At a limit it is that limit, even if the actuator's curve is flat there."""
+        actuator, limits = self._actuator, self._limits
+        for end in actuator[:2]:
+            if abs(drive - self._dynamics.drive(end)) <= _AT_LIMIT * (limits.high - limits.low):
+                return end
+        return min(max(self._dynamics.input(drive), actuator.low), actuator.high)
+
+    def _assembled(self, reached: Reach, grid: Floats, drives: Floats, readings: Floats) -> Plan:
+        legs, sent = reached.legs, grid - self._dynamics.delay
+        corners = [time for leg in legs for time in (leg.begins, leg.arrives, leg.ends)]
+        steps = [math.nextafter(leg.begins, 0) for leg in legs if leg.arrives == leg.begins]
+        times = np.unique(
+            np.concatenate([_thinned(np.union1d(sent, grid), self._finest / 100), corners, steps])
+        )
+        inputs = np.array([self._input(drive) for drive in np.interp(times, sent, drives).tolist()])
+        responses = np.interp(times, [0.0, *grid], [self._start.reading, *readings])
+        set_points = np.zeros(len(times))
+        for leg in legs:
+            later = times >= leg.begins
+            set_points[later] = np.interp(times[later], [leg.begins, leg.arrives], [leg.start, leg.target])
+        gaps = responses - set_points
+        raising = max(self._actuator[:2], key=self._dynamics.drive)
+        flat_out = np.isin(inputs, self._actuator[:2]) & ((inputs == raising) == (gaps < 0))
+        stretches = [(float(times[a]), float(times[b])) for a, b in _runs(flat_out)]
+        return Plan(
+            self._profile,
+            *(tuple(series.tolist()) for series in (times, set_points, inputs, responses)),
+            shortfalls=tuple(self._shortfalls(legs, times, gaps, inputs, flat_out)),
+            segments=tuple(self._segment(leg) for leg in legs),
+            flat_out=tuple(stretches),
+            lag=self._lag,
+        )
+
+    def _shortfalls(
+        self, legs: list[Leg], times: Floats, gaps: Floats, inputs: Floats, flat_out: Bools
+    ) -> Iterator[Shortfall]:
+        """Each stretch outside the band in which the input comes to its limit."""
+        band = self._profile.band(self._start.reading) or math.inf
+        runs = [run for side in (1, -1) for run in _runs((side * gaps > band) & (times <= legs[-1].ends))]
+        for first, last in sorted(runs):
+            if (limited := np.flatnonzero(flat_out[first : last + 1])).size:
+                gap = max(gaps[first : last + 1].tolist(), key=abs)
+                segment = sum(leg.begins <= float(times[first]) for leg in legs) - 1
+                yield Shortfall(
+                    segment % len(self._profile.segments) + 1,
+                    float(times[first]),
+                    float(times[last]),
+                    gap,
+                    float(inputs[first + limited[0]]),
+                )
+
+    def _segment(self, leg: Leg) -> PlannedSegment:
+        rest = max(leg.ends - _SETTLING * self._lag, (min(leg.reached, leg.ends) + leg.ends) / 2)
+        slides = leg.arrives < leg.reached <= rest - self._lag
+        return PlannedSegment(leg.begins, rest, leg.ends, self._input(self._store(leg.target)[0]), slides)
+
+
+def _graded(start: float, end: float, finest: float, growth: float) -> list[float]:
+    """Times from the start up to the end, whose steps grow with the distance from both."""
+    half, offsets = (end - start) / 2, [0.0]
+    while offsets[-1] < half:
+        offsets.append(offsets[-1] + max(finest, growth * offsets[-1]))
+    if half < finest:
+        return [start]
+    scaled = [offset * half / offsets[-1] for offset in offsets]
+    return [start + offset for offset in scaled] + [end - offset for offset in scaled[-2:0:-1]]
+
+
+def _thinned(times: Floats, least: float) -> list[float]:
+    """In order, and without those that come sooner than this after another."""
+    kept: list[float] = []
+    for time in np.sort(times).tolist():
+        if not kept or time - kept[-1] >= least:
+            kept.append(time)
+    return kept
+
+
+def _runs(marked: Bools) -> list[tuple[int, int]]:
+    """The first and the last index of each run of marks."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], marked, [0]]))).tolist()
+    return [(first, after - 1) for first, after in zip(edges[::2], edges[1::2], strict=True)]
