@@ -68,7 +68,6 @@ class Plan:
     inputs, responses: the planned input, and the reading that the model gives for it.
     shaped: the set point that makes a controller's own loop give that input; empty unless it has one.
     shortfalls: where the rig cannot keep up. Each has `segment`, `begins`, `ends`, `gap` and `input`.
-    notes: what to doubt about it.
     """
 
     profile: Profile
@@ -78,7 +77,6 @@ class Plan:
     responses: tuple[float, ...]
     shaped: tuple[float, ...] = ()
     shortfalls: tuple[Shortfall, ...] = ()
-    notes: tuple[str, ...] = ()
     segments: tuple[PlannedSegment, ...] = field(default=(), repr=False)
     flat_out: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     """From when to when the input is at a limit, while the reading is behind the profile."""
