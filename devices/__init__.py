@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rootloop.devices.experiments.loop import LoopTest
     from rootloop.devices.experiments.relay import RelayTest
     from rootloop.devices.experiments.result import RunResult
-    from rootloop.devices.experiments.step import RampSoak, StepTest
+    from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
     from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
     from rootloop.devices.line.dialogue import Dialogue, DialogueRules
     from rootloop.devices.line.link import LineFault, LineSettings
@@ -38,6 +38,7 @@ __all__ = [
     "Emulator",
     "GainForm",
     "GainsDestination",
+    "Hold",
     "LineFault",
     "LineSettings",
     "LoopTest",
@@ -61,7 +62,7 @@ _MODULES = {
     "bench": ("Bench", "attach", "connect"),
     "emulators.emulator": ("Emulator",),
     "experiments.relay": ("RelayTest",),
-    "experiments.step": ("RampSoak", "StepTest"),
+    "experiments.step": ("Hold", "RampSoak", "StepTest"),
     "experiments.thermal": ("CapacitanceTest", "ResistanceTest"),
     "logs.tuning": ("RigTuning",),
     "logs.fitting": ("fit_run",),

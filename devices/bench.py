@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Self
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import DeviceError, RootloopError
 from rootloop.core.files.text import PathLike, expand_path, read_text
+from rootloop.core.progress import Progress, no_progress
+from rootloop.devices.drivers.driver import LONGEST_PERIOD, SHORTEST_PERIOD, USUAL_PERIOD
 from rootloop.devices.drivers.gains import Values
 from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import UNTOUCHED, Safety, not_off
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest, usual_period
-from rootloop.devices.experiments.base import Experiment, check_channel
+from rootloop.devices.experiments.base import Experiment, check_channel, check_range
+from rootloop.devices.experiments.model_run import Plannable
 from rootloop.devices.experiments.result import RunResult
 from rootloop.devices.keeper import records, requests, whereabouts
 from rootloop.devices.keeper.client import KeeperClient, Unresponsive
@@ -25,6 +28,7 @@ from rootloop.devices.line.ports import same_port
 
 if TYPE_CHECKING:
     from rootloop.core.algebra.transfer import TransferFunction
+    from rootloop.core.model.model import Model
     from rootloop.core.tuning.design import TuningGoals
     from rootloop.devices.experiments.autotune.trial import GainTrial
     from rootloop.devices.logs.tuning import RigTuning
@@ -281,10 +285,18 @@ class Bench(KeeperClient):
         return list(self.ask(requests.Console(command)))
 
     def start(
-        self, experiment: Experiment, log: PathLike, *, period: float = 1.0, detach: bool = False
+        self, experiment: Experiment, log: PathLike, *, period: float | None = None, detach: bool = False
     ) -> None:
-        """Begin an experiment, logged to a new file. With `detach`, it carries on when this is closed."""
-        self.ask(requests.Start(experiment, expand_path(log).absolute(), period, detach))
+        """Begin an experiment, logged to a new file. With `detach`, it carries on when this is closed.
+
+        period: the seconds between samples: by default 1, or that of a hold's, profile's or step's model.
+        """
+        if period is None:
+            period = self.period_of(experiment.model if isinstance(experiment, Plannable) else None)
+            period = period or USUAL_PERIOD
+        self.ask(
+            requests.Start(self.prepared(experiment, period), expand_path(log).absolute(), period, detach)
+        )
 
     def wait(self, *, timeout: float | None = None) -> RunResult | None:
         """How the run ended; None if it is still going after `timeout` seconds, or none was started."""
@@ -292,7 +304,7 @@ class Bench(KeeperClient):
             self._news.wait_for(lambda: self.status.run is None or not self.is_open, timeout)
         return self.status.result
 
-    def run(self, experiment: Experiment, log: PathLike, *, period: float = 1.0) -> RunResult:
+    def run(self, experiment: Experiment, log: PathLike, *, period: float | None = None) -> RunResult:
         """Run an experiment to its end. Raises DeviceError unless it finished, and switching off worked."""
         with self._stopping_if_interrupted():
             self.start(experiment, log, period=period)
@@ -363,6 +375,26 @@ class Bench(KeeperClient):
             raise DeviceError(f"{danger}; rootloop keeps trying in the background" if is_trying else danger)
 
     # For rootloop's own use
+
+    def period_of(self, model: Model | None) -> float | None:
+        """The period for which a model is tuned, in seconds, if the computer is to run its controller."""
+        if model is None or self.device.regulates:
+            return None
+        from rootloop.devices.drivers.sending import tuned_period
+
+        return tuned_period(model)
+
+    def prepared(self, experiment: Experiment, period: float, progress: Progress = no_progress) -> Experiment:
+        """As the keeper will run it. One with a model is checked against that, and planned from here."""
+        if not isinstance(experiment, Plannable) or experiment.model is None:
+            return experiment
+        from rootloop.devices.experiments.from_model import model_run
+
+        check_channel(experiment.channel, self.device)
+        check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)
+        self.ask(requests.Refresh())
+        now = self.trend[-1].readings[experiment.channel - 1]
+        return model_run(experiment, self.device, self.status.limits, now, period, progress)
 
     def finished_run(self) -> RunResult:
         result = self.status.result

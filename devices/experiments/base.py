@@ -8,6 +8,7 @@ from typing import ClassVar, TypeVar
 
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.driver import Device
+from rootloop.devices.drivers.gains import LoopSettings
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import SWING, LiveRig, check_drivable
 from rootloop.devices.experiments.times import clock_time
@@ -22,6 +23,8 @@ Findings = dict[str, float]
 MAX_SECONDS = 100 * 86400
 STEADY_SECONDS, STEADY_DEGREES = 120.0, 0.4
 LONGEST_WAIT = 6 * 3600
+EARLY = 1e-6
+"""In seconds. A sample that comes so little early, by rounding, is not worth a whole further period."""
 
 
 class Unfinished(RootloopError):
@@ -36,6 +39,20 @@ class Experiment(ABC):
     HEATS: ClassVar[bool] = True
 
     channel: int = 1
+
+    @property
+    def name(self) -> str:
+        return self.NAME
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether it has no end of its own, so that switching it off finishes it."""
+        return False
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it keeps `rig.planned` up to date, for the log."""
+        return False
 
     @abstractmethod
     def describe(self, device: Device) -> str:
@@ -68,6 +85,10 @@ class Experiment(ABC):
         """For the top of the log."""
         return {}
 
+    def loop_settings(self, rig: LiveRig, cools: bool) -> LoopSettings | None:
+        """Of the one PID that turns the logged set point into the output, if there is one."""
+        return rig.settings(self.channel - 1, cools)
+
     def channels(self) -> list[int]:
         """Those that it drives, counted from 0."""
         return [self.channel - 1]
@@ -95,8 +116,7 @@ class Experiment(ABC):
 
 
 def wait(rig: LiveRig, until: float, doing: str) -> Steps[None]:
-    # A sample that comes a moment early by rounding is not worth a whole further period.
-    while rig.time < until - 1e-6:
+    while rig.time < until - EARLY:
         yield f"{doing}, {clock_time(until - rig.time)} left"
 
 

@@ -1,14 +1,15 @@
 """The loops that run on the computer, for a controller that has none of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from rootloop.core.control.law import Actuator, PidLaw
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
+from rootloop.core.planning.follower import Aim
 from rootloop.devices.drivers.driver import Channel, Device, Driver, Reading
 from rootloop.devices.drivers.gains import FULL, GainForm, Values, usual_pid
+from rootloop.devices.experiments.host_laws import HostLaw, ModelController, OneChannel, standing, start_law
 
 _NOTE = "This loop runs on the computer, and keeps its gains while it is connected."
 
@@ -40,25 +41,30 @@ def _numbers(pid: Pid) -> Values:
 
 @dataclass
 class _Loop:
-    channel: Channel
-    pid: Pid
-    set_point: float | None = None
-    law: PidLaw | None = None
+    controller: Pid | ModelController
+    """What switching the loop on runs. An experiment may run a law of its own instead."""
+    aim: Aim | None = None
+    law: HostLaw | None = None
     sent: float | None = None
     """The output that we are holding, if we are."""
     output: float | None = None
-    is_led: bool = False
-    """An experiment runs the loop, and gives each output."""
 
 
 class HostLoops:
-    """Gives a driver that only sets outputs what it lacks: set points, gains, and a switch for each loop."""
+    """Gives a driver that only sets outputs what it lacks: set points, gains, and a switch for each loop.
+
+    Every loop that the computer closes is stepped here, whoever has started it.
+    """
 
     def __init__(self, driver: Driver) -> None:
         self._driver, own = driver, driver.device
-        self._loops = [_Loop(channel, _gentle_pid(channel)) for channel in own.channels]
-        forms = {own.output_label(k): _form(channel) for k, channel in enumerate(own.channels)}
-        self.device: Device = replace(own, gain_forms=forms, reads_output=True, streams=True, relay="output")
+        self._loops = [_Loop(_gentle_pid(channel)) for channel in own.channels]
+        self._forms = {own.output_label(k): _form(channel) for k, channel in enumerate(own.channels)}
+
+    @property
+    def device(self) -> Device:
+        own = self._driver.device
+        return replace(own, gain_forms=self._forms, reads_output=True, streams=True, relay="output")
 
     def read(self) -> Sequence[Reading]:
         readings = self._driver.read()
@@ -68,25 +74,31 @@ class HostLoops:
 
     def regulate(self, readings: Sequence[Reading], seconds: float) -> Sequence[Reading]:
         """Take one step of each loop, `seconds` after the last, and return the new state."""
+        measured, outputs = [reading.measurement for reading in readings], dict[int, float]()
+        aims = [loop.aim or standing(value) for loop, value in zip(self._loops, measured, strict=True)]
+        for law in dict.fromkeys(loop.law for loop in self._loops if loop.law):
+            outputs |= law.step(aims, measured, seconds)
         for channel, loop in enumerate(self._loops):
             if loop.law:
-                measurement = readings[channel].measurement
-                loop.set_point = measurement if loop.set_point is None else loop.set_point
-                self._write(loop.law.step(loop.set_point, measurement, seconds), channel)
-            elif loop.sent and not loop.is_led:
+                loop.aim = aims[channel]
+                self._write(outputs[channel], channel)
+            elif loop.sent:
                 # A restart, or a time-out of its own, switches a board's output off.
                 self._write(loop.sent, channel)
         return self._described(readings)
 
-    def follow(self, set_points: Sequence[float], outputs: Sequence[float]) -> None:
-        for channel, loop in enumerate(self._loops):
-            loop.set_point, loop.is_led = set_points[channel], True
-            self._write(outputs[channel], channel)
+    def run(self, law: HostLaw, channels: Iterable[int]) -> None:
+        """Close the loops of these channels by an experiment's own law, until they are switched off."""
+        for channel in channels:
+            self._loops[channel].law = law
+
+    def aim_at(self, aim: Aim, channel: int) -> None:
+        self._loops[channel].aim = aim
 
     def stop(self) -> None:
         """Before the outputs are switched off, or changed by a raw command."""
         for loop in self._loops:
-            loop.law, loop.sent, loop.is_led = None, None, False
+            loop.law = loop.sent = None
 
     @property
     def is_regulating(self) -> bool:
@@ -97,16 +109,16 @@ class HostLoops:
         if not on:
             self.set_output(0.0, channel)
         elif loop.law is None:
-            loop.law = PidLaw(loop.pid, Actuator(*loop.channel.output_range), output=loop.output or 0.0)
+            loop.law = start_law(loop.controller, self.device, channel, loop.output or 0.0)
 
     def set_point(self, value: float, channel: int) -> None:
-        self._loops[channel].set_point = value
+        self.aim_at(standing(value), channel)
 
     stream_set_point = set_point
 
     def set_output(self, value: float, channel: int) -> None:
         loop = self._loops[channel]
-        loop.law = loop.set_point = None
+        loop.law = loop.aim = None
         self._write(value, channel)
 
     def read_gains(self, name: str) -> Values:
@@ -116,19 +128,24 @@ class HostLoops:
         self.use_pid(name, usual_pid(*values))
 
     def pid(self, name: str) -> Pid:
-        return self._named(name).pid
+        if not isinstance(controller := self.controller(name), Pid):
+            raise RootloopError("this loop runs a model's whole controller, which is more than one PID")
+        return controller
 
-    def use_pid(self, name: str, pid: Pid) -> None:
-        """Run this PID exactly, with its weights, filters and anti-windup."""
-        loop = self._named(name)
-        if pid.kc < 0 and loop.channel.is_heater:
+    def controller(self, name: str) -> Pid | ModelController:
+        return self._loops[list(self._forms).index(name)].controller
+
+    def use_pid(self, name: str, controller: Pid | ModelController) -> None:
+        """Run this exactly, with its weights, filters and anti-windup. A loop that is on takes no bump."""
+        channel = list(self._forms).index(name)
+        loop = self._loops[channel]
+        if isinstance(controller, Pid) and controller.kc < 0 and self.device.channels[channel].is_heater:
             raise RootloopError("a heater under a negative gain does not regulate")
-        loop.pid = pid
-        if loop.law:
-            loop.law.retune(pid)
-
-    def _named(self, name: str) -> _Loop:
-        return self._loops[list(self.device.gain_forms).index(name)]
+        loop.controller = controller
+        if isinstance(controller, Pid) and isinstance(loop.law, OneChannel):
+            loop.law.law.retune(controller)
+        elif loop.law:
+            loop.law = start_law(controller, self.device, channel, loop.output or 0.0)
 
     def _write(self, value: float, channel: int) -> None:
         self._loops[channel].sent = value
@@ -139,10 +156,10 @@ class HostLoops:
         return [
             replace(
                 reading,
-                set_point=loop.set_point,
+                set_point=loop.aim.set_point if loop.aim else None,
                 output=loop.output or 0.0,
-                heating=bool(loop.law or loop.is_led or loop.output),
-                automatic=bool(loop.law or loop.is_led),
+                heating=bool(loop.law or loop.output),
+                automatic=bool(loop.law),
             )
             for loop, reading in zip(self._loops, readings, strict=True)
         ]

@@ -13,6 +13,7 @@ from rootloop.core.control.law import Actuator, Law
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import DeviceError, RootloopError
 from rootloop.core.model.curve import Curve
+from rootloop.core.planning.tracking import Tracking
 from rootloop.devices.drivers.driver import USUAL_PERIOD, Channel, Device, Driver, Reading
 from rootloop.devices.drivers.gains import FULL, LoopSettings, Values
 from rootloop.devices.experiments.guard import Limits
@@ -30,12 +31,22 @@ SWING = 20.0
 
 
 @dataclass(frozen=True)
+class Planned:
+    """Of a planned run at one sample: the profile's set point, and the reading that the plan expects."""
+
+    channel: int
+    set_point: float
+    reading: float
+
+
+@dataclass(frozen=True)
 class Sample:
     """`raw` is what the sensors read, if any of that was passed over. NaN is no number at all."""
 
     time: float
     readings: tuple[Reading, ...]
     raw: tuple[float, ...] = ()
+    planned: Planned | None = None
 
 
 class LiveRig:
@@ -59,6 +70,9 @@ class LiveRig:
         self.gains: dict[str, Pid] = {}
         self.plants: dict[int, Curve] = {}
         """For the guard to go by, on the channels that a run has a model of."""
+        self.planned: Planned | None = None
+        self.tracking: Callable[[], Tracking] | None = None
+        """Says how well the run has kept to its profile so far, if it has one."""
         self._ramps: dict[int, Ramp] = {}
         self._shadows: dict[int, Law] = {}
         self._moved = False
@@ -148,7 +162,7 @@ class LiveRig:
         if not self.device.reads_output:
             for channel in range(len(readings)):
                 self._note(channel, output=self._estimated_output(channel, seconds))
-        before, self.sample = self.sample, Sample(self.time, tuple(self.readings), self.raw)
+        before, self.sample = self.sample, Sample(self.time, tuple(self.readings), self.raw, self.planned)
         pairs = zip(before.readings, self.readings, self.device.channels, strict=False)
         moves = [abs((new.output or 0.0) - (old.output or 0.0)) / own.full_output for old, new, own in pairs]
         for screen in self.screens:
@@ -186,10 +200,9 @@ class LiveRig:
             self.persist(lambda: self.loops.set_point(target, channel))
         self._note(channel, set_point=target)
 
-    def arrival(self, channel: int) -> float:
-        """When the set point gets to its target."""
-        ramp = self._ramps.get(channel)
-        return ramp.arrival if ramp else self.time
+    def ramp(self, channel: int) -> Ramp | None:
+        """The set point's way to its target, unless it is there."""
+        return self._ramps.get(channel)
 
     def check_rate(self, rate: float) -> None:
         if not 0.01 <= rate <= 1000:
@@ -224,10 +237,12 @@ class LiveRig:
         self.persist(lambda: self.loops.set_output(value, channel))
         self._note(channel, output=value, heating=value != 0, automatic=False)
 
-    def follow(self, set_points: Sequence[float], outputs: Sequence[float]) -> None:
-        """Give the outputs that an experiment's own controller has worked out for these set points."""
-        assert self.host
-        self.persist(partial(self.host.follow, set_points, outputs))
+    def stream(self, set_point: float, channel: int) -> None:
+        """Regulate to a set point that will soon be replaced, and so is never stored."""
+        self._ramps[channel] = Ramp(self.time, set_point, set_point, fleeting=True)
+        if not (self.readings[channel].heating and self.readings[channel].automatic):
+            self._follow(channel)
+            self.switch_heat(True, channel)
 
     def relay(self, on: bool, channel: int, around: float, percent: float) -> None:
         """Turn the heater hard on, or off, in a way that may be repeated."""
@@ -240,16 +255,14 @@ class LiveRig:
             self.switch_heat(on, channel)
         else:
             target = around + SWING if on else self.driver.within_limits(around - SWING, channel)
-            self._ramps[channel] = Ramp(self.time, target, target, fleeting=True)
+            self.stream(target, channel)
             self._moved = True
-            self._follow(channel)
-            if not (self.readings[channel].heating and self.readings[channel].automatic):
-                self.switch_heat(True, channel)
 
     def forget_moves(self) -> None:
         """Before the outputs are switched off: nothing may go on moving a set point or an output."""
         self._ramps.clear()
         self.plants.clear()
+        self.planned = None
         if self.host:
             self.host.stop()
 

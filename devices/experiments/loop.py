@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from rootloop.core.errors import RootloopError
@@ -17,6 +17,7 @@ from rootloop.devices.experiments.base import (
     check_range,
 )
 from rootloop.devices.experiments.guard import Limits
+from rootloop.devices.experiments.host_laws import HostLaw
 from rootloop.devices.experiments.live_rig import LiveRig
 from rootloop.devices.experiments.settling import (
     check_start,
@@ -85,7 +86,7 @@ class LoopTest(Experiment):
             )
         check_range("the duration", self.duration, 0.01, MAX_SECONDS)
         check_start(self.resting_outputs(device), self.settle, device)
-        self.wiring(device).start_law(self.resting_outputs(device), 1.0, [0.0] * len(device.channels))
+        self._law(device, 1.0, [0.0] * len(device.channels))
         for channel, target in self._targets():
             limits.check(f"the set point of {device.label(channel)}", target, channel)
 
@@ -106,19 +107,14 @@ class LoopTest(Experiment):
 
         On a curve, it must be stable where it starts and at its set point too.
         """
-        from rootloop.core.analysis.stability import stability
-
         wiring, start = self.wiring(device), self.resting_outputs(device)
-        loop = wiring.running_loop(start, period)
-        found = stability(loop, progress=progress)
-        for place, model in wiring.stops(start, dict(self._targets())) if found.stable else ():
-            small = replace(loop, model=model, scenario=replace(loop.scenario, limits={}))
-            if not (there := stability(small, progress=progress)).stable:
-                return replace(there, reason=f"at {place}, {there.reason}".removesuffix(", "))
-        return found
+        return wiring.verdict(start, period, wiring.stops(start, dict(self._targets())), progress)
 
     def prepare(self, rig: LiveRig) -> Steps[None]:
         yield from settle_at(rig, self.resting_outputs(rig.device), self.settle)
+
+    def loop_settings(self, rig: LiveRig, cools: bool) -> None:
+        return None
 
     def facts(self, device: Device) -> dict[str, str]:
         wiring, facts = self.wiring(device), {}
@@ -137,16 +133,22 @@ class LoopTest(Experiment):
             recent.append([reading.measurement for reading in rig.readings])
             yield "finding the readings at rest"
         rest = [sum(values) / len(values) for values in zip(*recent, strict=True)]
-        law = self.wiring(rig.device).start_law(self.resting_outputs(rig.device), rig.run_period, rest)
+        assert rig.host
+        rig.host.run(self._law(rig.device, rig.run_period, rest), self.channels())
         set_points, targets, began = list(rest), self._targets(), rig.time
         while (share := (rig.time - began) / self.duration) < 1 - 1e-9:
             for turn, (channel, target) in enumerate(targets):
                 if share >= 0.1 + 0.9 * turn / len(targets) - 1e-9:
                     set_points[channel] = target
-            readings = [reading.measurement for reading in rig.readings]
-            rig.follow(set_points, law.step(set_points, readings))
+            for channel, set_point in enumerate(set_points):
+                rig.host.set_point(set_point, channel)
             yield f"loops closed, {spelt_time(round(self.duration * (1 - share)))} left"
         return {}
+
+    def _law(self, device: Device, period: float, rest: Sequence[float]) -> HostLaw:
+        from rootloop.devices.experiments.wiring import WiredLaw
+
+        return WiredLaw(self.wiring(device), self.resting_outputs(device), period, rest)
 
     def _targets(self) -> list[tuple[int, float]]:
         targets = one_each(self.to, self.model.shape[0], "set point")

@@ -1,12 +1,19 @@
 """The step test, and the ramp-and-soak profile."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from rootloop.core.errors import RootloopError
+from rootloop.core.planning.follower import Phase
+from rootloop.core.planning.profile import MAX_SEGMENTS, Profile, Segment
+from rootloop.core.planning.tracking import Tracker
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.experiments.base import (
+    EARLY,
     MAX_SECONDS,
     Experiment,
     Findings,
@@ -16,6 +23,7 @@ from rootloop.devices.experiments.base import (
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import LiveRig, check_output
+from rootloop.devices.experiments.ramp import Ramp
 from rootloop.devices.experiments.settling import (
     check_start,
     describe_start,
@@ -23,11 +31,13 @@ from rootloop.devices.experiments.settling import (
     settle_at,
     starting_outputs,
 )
-from rootloop.devices.experiments.times import spelt_time
+from rootloop.devices.experiments.times import clock_time, spelt_time
+
+if TYPE_CHECKING:
+    from rootloop.core.model.model import Model
 
 Drive = Literal["set-point", "heater"]
 
-MAX_SEGMENTS = 200
 SHORTEST_WEARING_SOAK = 60
 
 
@@ -42,6 +52,8 @@ class StepTest(Experiment):
     With `both`, the second channel steps halfway through, and `to` may give a value for each. `cool` switches
     cooling on as well. With `start`, the stepped outputs are first held at that value, or every output at
     its own, for `settle` seconds or else until the readings are steady; the log begins after that.
+
+    With a `model` it is by default the set point that steps, as in a `Hold` with that model.
 
     >>> from rootloop.devices import StepTest
     >>> StepTest(start=5, to=5.5, both=True, duration=1800).channels()
@@ -58,9 +70,15 @@ class StepTest(Experiment):
     cool: bool = False
     start: float | Sequence[float] | None = None
     settle: float | None = None
+    model: Model | None = None
+
+    @property
+    def profile(self) -> Profile:
+        """Of a step of the set point, once the baseline is over."""
+        return Profile.hold(self._targets()[0][1], self.duration - (self.baseline or 0.0))
 
     def uses_set_point(self, device: Device) -> bool:
-        return self.drive == "set-point" if self.drive else device.regulates
+        return self.drive == "set-point" if self.drive else device.regulates or self.model is not None
 
     def channels(self) -> list[int]:
         return [0, 1] if self.both else super().channels()
@@ -77,6 +95,8 @@ class StepTest(Experiment):
             raise RootloopError("a step drives the set-point or the heater")
         if self.both and len(device.channels) < 2:
             raise RootloopError("this controller has one channel")
+        if self.model and (self.both or (self.baseline is None and self.uses_set_point(device))):
+            raise RootloopError("a step with a model is of one channel, and its baseline is a time")
         _check_cooling(self.cool, device)
         if self.start is not None:
             check_start(self._starts(device), self.settle, device)
@@ -139,6 +159,7 @@ class RampSoak(Experiment):
     repeat: how many times they are run.
     within: a soak starts only once the temperature is this near its target.
     cool: switch cooling on as well.
+    model: as for a `Hold`. The plan then covers the whole profile.
 
     >>> import pathlib, tempfile
     >>> from rootloop.devices import RampSoak, connect
@@ -153,6 +174,11 @@ class RampSoak(Experiment):
     repeat: int = 1
     within: float | None = None
     cool: bool = False
+    model: Model | None = None
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(tuple(Segment(*segment) for segment in self.segments), self.repeat, self.within)
 
     def uses_set_point(self, device: Device) -> bool:
         return True
@@ -196,20 +222,111 @@ class RampSoak(Experiment):
         return f"With {what}{' and cool' if self.cool else ''} on: {'; '.join(parts)}{repeats}."
 
     def perform(self, rig: LiveRig) -> Steps[Findings]:
-        channel, count = self.channel - 1, len(self.segments) * self.repeat
-        yield "starting"
-        for index in range(count):
-            target, rate, soak = self.segments[index % len(self.segments)]
-            place = f"segment {index + 1} of {count}"
-            regulate(rig, channel, target, rate or None, self.cool)
-            began = rig.arrival(channel)
-            yield f"{place}: starting"
-            yield from wait(rig, began, f"{place}: ramping")
-            while self.within is not None and abs(self.measurement(rig) - target) > self.within:
-                yield f"{place}: waiting to come within {self.within:g}"
-                began = rig.time
-            yield from wait(rig, began + soak, f"{place}: soaking")
-        return {}
+        return follow(rig, self.channel - 1, self.profile, self.cool)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hold(Experiment):
+    """Go to a set point and stay there. For `Bench.run` or `Bench.start`.
+
+    channel: counted from 1.
+    at: the set point, in the channel's unit.
+    duration: in seconds from the start. With None, it finishes when the outputs are switched off.
+    cool: switch cooling on as well.
+    model: a tuned `Model` of the rig. Its controller runs in place of the present gains, its plant plans the
+        way there, and the guard goes by that plant.
+
+    >>> import pathlib, tempfile
+    >>> from rootloop.devices import Hold, connect
+    >>> with tempfile.TemporaryDirectory() as folder, connect("sun-tc10", "emulator", speed=1000) as bench:
+    ...     result = bench.run(Hold(at=30, duration=300), pathlib.Path(folder, "hold.csv"))
+    >>> result.tracking.soaks[0].in_band > 60
+    True
+    """
+
+    NAME = "hold"
+
+    at: float
+    duration: float | None = None
+    cool: bool = False
+    model: Model | None = None
+
+    @property
+    def is_endless(self) -> bool:
+        return self.duration is None
+
+    @property
+    def profile(self) -> Profile:
+        return Profile.hold(self.at, self.duration or math.inf)
+
+    def uses_set_point(self, device: Device) -> bool:
+        return True
+
+    def switches_cooling(self) -> bool | None:
+        return self.cool or None
+
+    def check(self, device: Device, limits: Limits) -> None:
+        super().check(device, limits)
+        if self.duration is not None:
+            check_range("the duration", self.duration, 0.01, MAX_SECONDS)
+        _check_cooling(self.cool, device)
+        limits.check("the set point", self.at, self.channel - 1)
+
+    def describe(self, device: Device) -> str:
+        name, unit = device.label(self.channel - 1), device.channels[self.channel - 1].unit
+        length = "until it is stopped" if self.duration is None else f"for {spelt_time(self.duration)}"
+        return f"Hold {name} at {self.at:g} {unit}{', with heat and cool on,' if self.cool else ''} {length}."
+
+    def perform(self, rig: LiveRig) -> Steps[Findings]:
+        return follow(rig, self.channel - 1, self.profile, self.cool)
+
+
+def follow(rig: LiveRig, channel: int, profile: Profile, cool: bool) -> Steps[Findings]:
+    """With the gains that the loop has, and by the controller's own ramps if it has them."""
+    yield "starting"
+    began, start = rig.time, rig.readings[channel].measurement
+    tracker = Tracker(profile, start, profile.band(start, least_band(rig.device, channel)))
+    rig.tracking = tracker.verdict
+    for index in range(profile.count):
+        target, rate, soak = profile.segment(index)
+        regulate(rig, channel, target, rate or None, cool)
+        ramp = rig.ramp(channel) or Ramp(rig.time, target, target)
+        for phase, until in _phases(rig, channel, ramp, soak, profile.within):
+            yield doing(profile, index, phase, until - rig.time, rig.time - began)
+            set_point, soaking = ramp.at(rig.time) if rate else target, phase == "soaking" and soak > 0
+            tracker.add(
+                rig.time - began, index, set_point, rig.readings[channel].measurement, soaking=soaking
+            )
+    return {}
+
+
+def _phases(
+    rig: LiveRig, channel: int, ramp: Ramp, soak: float, within: float | None
+) -> Iterator[tuple[Phase, float]]:
+    """For each sample of a segment, which has one at least: its phase, and when that will end."""
+    first, began = rig.time, ramp.arrival
+    while rig.time < began - EARLY:
+        yield "ramping", began
+    while within is not None and abs(rig.readings[channel].measurement - ramp.target) > within:
+        yield "waiting", math.inf
+        began = rig.time
+    while rig.time < began + soak - EARLY or rig.time == first:
+        yield "soaking", began + soak
+
+
+def doing(profile: Profile, index: int, phase: Phase, left: float, gone: float) -> str:
+    """`left` is of this phase, and infinite if that is not known. `gone` is of the whole run."""
+    target, rate, _ = profile.segment(index)
+    time = f"{clock_time(left)} left" if left < math.inf else f"{clock_time(gone)} so far"
+    if profile.count == 1 and not rate and phase != "waiting":
+        return f"holding at {target:g}, {time}"
+    what = {"ramping": "ramping to", "waiting": f"waiting to come within {profile.within or 0:g} of"}
+    return f"segment {index + 1} of {profile.count}: {what.get(phase, 'soaking at')} {target:g}, {time}"
+
+
+def least_band(device: Device, channel: int) -> float:
+    """The narrowest band in which a reading is counted as being at its target."""
+    return device.channels[channel].degree / 2
 
 
 def _check_cooling(cool: bool, device: Device) -> None:

@@ -1,9 +1,12 @@
 """Which of a model's signals is which of a rig's, and the model's controller in the rig's terms."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from rootloop.core.control.matrix_law import MatrixLaw
 from rootloop.core.control.schedule import GainSchedule
+from rootloop.core.criteria.verdict import Stability
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.controller import start_law
 from rootloop.core.loop.rig import saved_rig
@@ -11,6 +14,8 @@ from rootloop.core.loop.running import RunningLoop, running_loop
 from rootloop.core.loop.scenario import Limit
 from rootloop.core.loop.working_point import at_working_point, reachable
 from rootloop.core.model.model import Model
+from rootloop.core.planning.follower import Aim
+from rootloop.core.progress import Progress
 from rootloop.core.units import seconds_in
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.sending import (
@@ -33,6 +38,8 @@ class Wiring:
     outputs: tuple[int, ...]
     measurement_factors: tuple[float, ...]
     output_factors: tuple[float, ...]
+    limits_from: Sequence[float] | None = None
+    """The outputs from which the scenario's limits count, if not from those at which a run starts."""
 
     def __str__(self) -> str:
         device, pairs = self.device, []
@@ -44,10 +51,14 @@ class Wiring:
     @property
     def operating_point(self) -> list[float]:
         """Each channel's output, as the model's [rig] table has it."""
-        known, values = saved_rig(self.model).inputs, [0.0] * len(self.outputs)
+        known, values = saved_rig(self.model).inputs, [0.0] * len(self.device.channels)
         for name, channel, factor in zip(self.model.inputs, self.outputs, self.output_factors, strict=True):
             values[channel] = (known[name].at or 0.0) * factor if name in known else 0.0
         return values
+
+    def counting_from_operating_point(self) -> "Wiring":
+        """For a run that may start anywhere, such as from cold."""
+        return replace(self, limits_from=self.operating_point)
 
     @property
     def period(self) -> float | None:
@@ -62,7 +73,9 @@ class Wiring:
                 (end - start[channel]) / factor for end in self.device.channels[channel].output_range
             )
             own = stated.get(name, Limit())
-            limits[name] = replace(own, low=max(own.low, low), high=min(own.high, high))
+            shift = ((self.limits_from or start)[channel] - start[channel]) / factor
+            low, high = max(min(own.low + shift, 0.0), low), min(max(own.high + shift, 0.0), high)
+            limits[name] = replace(own, low=low, high=high)
         return replace(loop, scenario=replace(loop.scenario, limits=limits, setpoints=(), loads=()))
 
     @property
@@ -72,17 +85,35 @@ class Wiring:
         how = "by the schedule" if isinstance(scheduling, GainSchedule) else "through the actuator's inverse"
         return f" {how}" if scheduling else ""
 
-    def stops(self, start: Mapping[int, float], wanted: Mapping[int, float]) -> Iterator[tuple[str, Model]]:
-        """The model on its curve, if it has one: at rest under these outputs, and at its set point."""
-        if (path := (loop := running_loop(self.model)).curved) is None:
-            return
-        (row, column), (low, high) = path.place(self.model), reachable(path, loop.rig)
+    def verdict(
+        self, start: Mapping[int, float], period: float, stops: Mapping[str, float], progress: Progress
+    ) -> Stability:
+        """Of the model as it will run. On a curve it must also be stable at each of the `stops`, which are
+        readings in the model's unit, by their names."""
+        from rootloop.core.analysis.stability import stability
+
+        loop = self.running_loop(start, period)
+        found = stability(loop, progress=progress)
+        if not (found.stable and (path := loop.curved)):
+            return found
+        low, high = reachable(path, loop.rig)
+        for place, reading in stops.items():
+            if path.curve.gain_at(around := min(max(reading, low), high)):
+                model = at_working_point(loop.model.with_table("scenario", None), around)
+                small = replace(loop, model=model, scenario=replace(loop.scenario, limits={}))
+                if not (there := stability(small, progress=progress)).stable:
+                    return replace(there, reason=f"at {place}, {there.reason}".removesuffix(", "))
+        return found
+
+    def stops(self, start: Mapping[int, float], wanted: Mapping[int, float]) -> dict[str, float]:
+        """Where a model with a curve is at rest under these outputs, and at these set points."""
+        if (path := running_loop(self.model).curved) is None:
+            return {}
+        row, column = path.place(self.model)
         readings = {"its start": path.curve.reading_at(self.modelled_input(column, start))}
         if self.measurements[row] in wanted:
             readings["its set point"] = self.modelled_reading(row, wanted)
-        for name, reading in readings.items():
-            if path.curve.gain_at(around := min(max(reading, low), high)):
-                yield name, at_working_point(self.model.with_table("scenario", None), around)
+        return readings
 
     def modelled_input(self, index: int, outputs: Mapping[int, float]) -> float:
         return outputs[self.outputs[index]] / self.output_factors[index]
@@ -93,46 +124,67 @@ class Wiring:
         zero = measurement_zero(self.model.output_units[output], self.device.channels[channel].unit)
         return (readings[channel] - zero) / self.measurement_factors[output]
 
-    def start_law(self, start: Mapping[int, float], period: float, rest: Sequence[float]) -> "WiredLaw":
-        """From these outputs, which hold the readings at `rest`."""
-        return WiredLaw(self, start, period, rest)
-
 
 class WiredLaw:
-    """The model's `MatrixLaw`, which counts from rest in its own order and units, on the rig's channels."""
+    """The model's `MatrixLaw`, which counts from rest in its own order and units, on the rig's channels.
+
+    It starts from the outputs `start`, which hold the readings at `rest`, or else at the first that it sees.
+    If `planned`, the outputs are the aims' own, and the controller sees only the gaps to their responses.
+    """
 
     def __init__(
-        self, wiring: Wiring, start: Mapping[int, float], period: float, rest: Sequence[float]
+        self,
+        wiring: Wiring,
+        start: Mapping[int, float],
+        period: float,
+        rest: Sequence[float] | None = None,
+        *,
+        planned: bool = False,
     ) -> None:
-        self._wiring, self._start, self._rest = wiring, start, rest
-        loop, on_curve = wiring.running_loop(start, period), None
+        self._wiring, self._start, self._period, self._planned = wiring, start, period, planned
+        self._rest, self._law = rest, None if rest is None else self._started(rest)
+        self._outputs, self._unstepped = dict(start), math.nan
+
+    def _started(self, rest: Sequence[float]) -> MatrixLaw:
+        wiring = self._wiring
+        loop, on_curve = wiring.running_loop(self._start, self._period), None
         if loop.curved:
             row, column = loop.curved.place(loop.model)
-            on_curve = wiring.modelled_reading(row, rest), wiring.modelled_input(column, start)
-        self._law = start_law(loop, rest=on_curve)
+            on_curve = wiring.modelled_reading(row, rest), wiring.modelled_input(column, self._start)
+        return start_law(loop, rest=on_curve)
 
-    def step(self, set_points: Sequence[float], readings: Sequence[float]) -> list[float]:
-        """Each channel's output for the next period."""
-        wiring, outputs, rest = self._wiring, list(self._start.values()), self._rest
+    def step(self, aims: Sequence[Aim], readings: Sequence[float], seconds: float) -> Mapping[int, float]:
+        """It keeps its own period whatever the samples do, since its dead times count in periods."""
+        if self._law is None or self._rest is None:
+            self._rest, self._law = readings, self._started(readings)
+        wiring, start = self._wiring, self._start
+        zeros = [aim.response for aim in aims] if self._planned else self._rest
+        set_points = zeros if self._planned else [aim.set_point for aim in aims]
         signals = list(zip(wiring.measurements, wiring.measurement_factors, strict=True))
         wanted, measured = (
-            [(v[k] - rest[k]) / factor for k, factor in signals] for v in (set_points, readings)
+            [(v[k] - zeros[k]) / factor for k, factor in signals] for v in (set_points, readings)
         )
-        moves = self._law.step(wanted, measured)
-        for channel, factor, move in zip(wiring.outputs, wiring.output_factors, moves, strict=True):
-            low, high = wiring.device.channels[channel].output_range
-            outputs[channel] = min(max(outputs[channel] + move * factor, low), high)
-        return outputs
+        driven = list(zip(wiring.outputs, wiring.output_factors, strict=True))
+        ahead = [(aims[k].input - start[k]) / factor for k, factor in driven if self._planned]
+        self._unstepped = self._period if math.isnan(self._unstepped) else self._unstepped + seconds
+        while self._unstepped > self._period / 2:
+            self._unstepped -= self._period
+            for (channel, factor), move in zip(driven, self._law.step(wanted, measured, ahead), strict=True):
+                low, high = wiring.device.channels[channel].output_range
+                self._outputs[channel] = min(max(start[channel] + move * factor, low), high)
+        return self._outputs
 
 
-def wiring(model: Model, device: Device) -> Wiring:
-    """Signals go by their names, or else by the numbers that end their names, or else by their order."""
-    count = len(device.channels)
-    if model.shape != (count, count):
+def wiring(model: Model, device: Device, channels: Sequence[int] | None = None) -> Wiring:
+    """Onto these channels, or all. Signals go by their names, the numbers that end those, or their order."""
+    channels = range(len(device.channels)) if channels is None else channels
+    if model.shape != (len(channels), len(channels)):
         rows, columns = model.shape
-        raise RootloopError(f"the model is {rows}x{columns}, but this rig has {count} channel(s)")
-    measurements = channels_named(model.outputs, [device.label(k) for k in range(count)])
-    outputs = channels_named(model.inputs, [device.output_label(k) for k in range(count)])
+        raise RootloopError(f"the model is {rows}x{columns}, but this rig has {len(channels)} channel(s)")
+    measurements, outputs = (
+        tuple(channels[k] for k in channels_named(names, list(map(label, channels))))
+        for names, label in ((model.outputs, device.label), (model.inputs, device.output_label))
+    )
     measured = zip(model.output_units, measurements, strict=True)
     scales = []
     for name, unit, channel in zip(model.inputs, model.input_units, outputs, strict=True):

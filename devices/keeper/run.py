@@ -11,7 +11,7 @@ from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.drivers.takeover import takeover
 from rootloop.devices.experiments.base import Experiment, Findings, Steps
 from rootloop.devices.experiments.live_rig import LiveRig, Sample
-from rootloop.devices.experiments.result import Outcome, RunResult
+from rootloop.devices.experiments.result import Outcome, RunResult, missed_target
 from rootloop.devices.keeper.records import ControllerId
 from rootloop.devices.line.clock import Schedule
 from rootloop.devices.logs.writing import FORMAT, FORMAT_KEY, Layout, LogWriter, comments, settings_facts
@@ -37,7 +37,7 @@ class Run:
         detached: bool,
     ) -> None:
         device, channel = rig.device, experiment.channel - 1
-        self._name, self._schedule, self.detached = experiment.NAME, schedule, detached
+        self._name, self._schedule, self.detached = experiment.name, schedule, detached
         self._experiment, self._rig = experiment, rig
         self.heats, self._channel = experiment.HEATS, experiment.channel
         has_output = [
@@ -45,10 +45,12 @@ class Run:
             for k, reading in enumerate(rig.readings)
         ]
         uses_set_point = experiment.uses_set_point(device)
-        self._layout = Layout(device, experiment.channels(), uses_set_point, has_output, rig.readings)
+        self._layout = Layout(
+            device, experiment.channels(), uses_set_point, has_output, rig.readings, experiment.is_planned
+        )
         facts = {
             FORMAT_KEY: str(FORMAT),
-            "experiment": experiment.NAME,
+            "experiment": experiment.name,
             "plan": experiment.describe(device),
             "started": time.strftime("%Y-%m-%dT%H:%M:%S%z"),
             "controller": f"{ControllerId.of(connection)} ({device.identity})",
@@ -58,12 +60,12 @@ class Run:
         }
         cools = experiment.switches_cooling()
         cools = device.cooling == "with heat" or (rig.readings[channel].cooling if cools is None else cools)
-        if own := experiment.facts(device):
-            facts |= own
-        elif uses_set_point and (settings := rig.settings(channel, cools)):
+        facts |= experiment.facts(device)
+        if uses_set_point and (settings := experiment.loop_settings(rig, cools)):
             facts |= settings_facts(settings)
         facts |= {key: text for key, text in rig.persist(rig.driver.facts).items() if key not in facts}
         self._log = LogWriter(log, comments(facts) + self._layout.header())
+        rig.tracking = None
         self._steps = self._perform(experiment, rig)
         self._origin: float | None = None
         """The time of the log's first row, once the rig has been prepared."""
@@ -92,7 +94,9 @@ class Run:
     def record(self, sample: Sample) -> None:
         self._left = sample.readings
         if self._origin is not None:
-            self._log.write(self._layout.row(sample.time - self._origin, sample.readings, sample.raw))
+            self._log.write(
+                self._layout.row(sample.time - self._origin, sample.readings, sample.raw, self._rig.planned)
+            )
             self._samples += 1
 
     def _perform(self, experiment: Experiment, rig: LiveRig) -> Steps[Findings]:
@@ -101,14 +105,25 @@ class Run:
         return (yield from experiment.perform(rig))
 
     def end(self, outcome: Outcome, reason: str, safety: Safety) -> RunResult:
-        reason = "; ".join(
-            filter(None, (reason, self._experiment.conclude(self._rig, outcome == "finished")))
-        )
+        rig, experiment = self._rig, self._experiment
+        if experiment.is_endless and outcome == "stopped" and not reason:
+            outcome = "finished"
+        tracking, finished = rig.tracking() if rig.tracking else None, outcome == "finished"
+        if tracking and finished:
+            reason = missed_target(tracking, rig.device.channels[self._channel - 1])
+        reason = "; ".join(filter(None, (reason, experiment.conclude(rig, finished))))
         findings, missed = self.findings or {}, self._schedule.missed
         facts = {name: f"{value:.6g}" for name, value in findings.items()}
+        if tracking:
+            figures = {
+                "worst error": tracking.worst,
+                "rms error": tracking.rms,
+                "overshoot": tracking.overshoot,
+            }
+            facts |= {name: f"{value:.4g}" for name, value in figures.items()}
         ignored = self._rig.ignored - self._ignored_before
         facts |= {"missed samples": str(missed), "ignored readings": str(ignored), "left": safety.left}
         facts |= {"ended": f"{outcome} {reason}".strip(), "safety": safety.text}
         self._log.close(comments(facts))
         story = (self._name, self._log.path, outcome, reason, self._samples, missed, findings)
-        return RunResult(*story, safety.safe, safety.text, safety.left, self._channel, ignored)
+        return RunResult(*story, safety.safe, safety.text, safety.left, self._channel, ignored, tracking)

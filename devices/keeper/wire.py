@@ -10,7 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from rootloop.core.control.pid import Pid
+from rootloop.core.control.schedule import GainSchedule
 from rootloop.core.errors import RootloopError
+from rootloop.core.model.curve import Curve
+from rootloop.core.planning.plan import Plan, PlannedSegment, Shortfall
+from rootloop.core.planning.profile import Profile
+from rootloop.core.planning.tracking import Soak, Tracking
 from rootloop.devices.drivers.driver import Channel, Device, Reading
 from rootloop.devices.drivers.gains import GainForm
 from rootloop.devices.drivers.kinds import Connection
@@ -18,11 +23,13 @@ from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.guard import Limits
-from rootloop.devices.experiments.live_rig import Sample
+from rootloop.devices.experiments.host_laws import ModelController
+from rootloop.devices.experiments.live_rig import Planned, Sample
 from rootloop.devices.experiments.loop import LoopTest
+from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.relay import RelayTest
 from rootloop.devices.experiments.result import RunResult
-from rootloop.devices.experiments.step import RampSoak, StepTest
+from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.devices.keeper import gain_requests, messages, requests
@@ -31,11 +38,14 @@ from rootloop.devices.keeper.status import Notice, Status
 
 _LONGEST_MESSAGE = 50_000_000
 _VALUES = (Channel, Connection, Device, GainForm, Limits, Notice, Pid, Reading, RunResult, RunState, Safety)
+_FROM_MODELS = (Curve, GainSchedule, ModelController, Plan, Planned, PlannedSegment, Profile, Shortfall)
 _EXPERIMENTS = (
     AutotuneTest,
     GainTrial,
     CapacitanceTest,
+    Hold,
     LoopTest,
+    ModelRun,
     RampSoak,
     RelayTest,
     ResistanceTest,
@@ -49,7 +59,8 @@ _MESSAGES = tuple(
     if isinstance(kind, type) and is_dataclass(kind) and kind.__module__ == module.__name__
 )
 _TYPES: dict[str, Any] = {
-    kind.__name__: kind for kind in (*_VALUES, Sample, Status, *_EXPERIMENTS, *_MESSAGES)
+    kind.__name__: kind
+    for kind in (*_VALUES, *_FROM_MODELS, Sample, Soak, Status, Tracking, *_EXPERIMENTS, *_MESSAGES)
 }
 _FIELDS: dict[type, list[str]] = {kind: [field.name for field in fields(kind)] for kind in _TYPES.values()}
 

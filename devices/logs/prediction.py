@@ -1,19 +1,18 @@
 """What a logged run should have looked like: a plant under the controller's own algorithm and limits."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
-from rootloop.core.loop.curve_table import path_in_force
 from rootloop.core.model.curve import Curve
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.simulation.metrics import step_metrics
-from rootloop.devices.drivers.sending import ScaledLoop, measurement_zero
+from rootloop.devices.drivers.sending import ScaledLoop
+from rootloop.devices.experiments.from_model import scaled_plant
 from rootloop.devices.experiments.response import respond
 from rootloop.devices.logs.reading import RunLog
 
@@ -84,23 +83,7 @@ class Comparison:
 
 
 def modelled_plant(loop: ScaledLoop, run: RunLog) -> TransferFunction | Curve:
-    """The loop's curve if it has one, or else its function, in seconds and the run's units."""
-    model, path = loop.model, path_in_force(loop.model)[0]
-    if path is None or path.place(model) != (loop.output, model.paired_input(loop.output)):
-        return loop.plant
-    curve, seconds, degrees = path.curve, loop.time_factor, loop.measurement_factor
-    zero = measurement_zero(model.output_units[loop.output], run.units.measurement)
-    changes: dict[str, Any] = {
-        name: [zero + degrees * value for value in getattr(curve, name)]
-        for name in ("readings", "tested", "sensor_range")
-    }
-    changes |= {name: seconds * getattr(curve, name) for name in ("delay", "actuator_lag", "sensor_lag")}
-    return replace(
-        curve,
-        inputs=tuple(loop.output_factor * value for value in curve.inputs),
-        capacity=tuple(seconds / degrees * value for value in curve.capacity),
-        **changes,
-    )
+    return scaled_plant(loop, run.units.measurement)
 
 
 def compare(run: RunLog, plant: TransferFunction | Curve, *, progress: Progress = no_progress) -> Comparison:

@@ -10,29 +10,36 @@ from rootloop.core.arrays import Floats
 from rootloop.core.control.law import Actuator
 from rootloop.core.control.pid import OPTIONS, Pid
 from rootloop.core.errors import RootloopError
-from rootloop.core.files.text import PathLike, detect_encoding, expand_path, file_error
+from rootloop.core.files.text import PathLike, expand_path
 from rootloop.core.identification.logs.reading import read_log
 from rootloop.core.identification.record import Input, Record
 from rootloop.core.progress import Progress, no_progress
 from rootloop.devices.drivers.gains import FULL, Algorithm, LoopSettings, parallel_pid
 from rootloop.devices.drivers.sending import LoopUnits
-from rootloop.devices.logs.writing import ESTIMATE, FORMAT, FORMAT_KEY, SET_POINT, WORKING
+from rootloop.devices.logs.heading import can_be_predicted, read_facts
+from rootloop.devices.logs.writing import ESTIMATE, FORMAT, FORMAT_KEY, PLANNED, SENT, SET_POINT, WORKING
 
-_HEAD_BYTES = 16_384
-_CLOSED = ("step", "profile", "autotune", "trial")
-"""The experiments in which a loop, once it is on, stays on."""
 _LOWEST, _HIGHEST = ("lowest output", "0"), ("highest output", "100")
 
 
 @dataclass(frozen=True, eq=False)
 class RunLog:
-    """`record` has the driven outputs and their measurements; `set_points` has an array for each, or none."""
+    """`record` has the driven outputs and their measurements.
+
+    set_points: those that the loops acted on: an array for each measurement, or none.
+    follows_set_point: whether one loop with known gains was in control, so that the run can be simulated.
+    planned: of a planned run, the reading that the plan expected.
+    profile: the profile's own set point, where the controller was sent a shaped one.
+    """
 
     path: Path
     experiment: str
     record: Record
     set_points: tuple[Floats, ...]
     settings: LoopSettings | None
+    follows_set_point: bool
+    planned: Floats | None = None
+    profile: Floats | None = None
 
     @property
     def is_estimated(self) -> bool:
@@ -45,16 +52,11 @@ class RunLog:
         full = self.settings.actuator.high if self.settings else FULL
         return LoopUnits(self.record.outputs[0].unit, self.record.inputs[0].unit, full)
 
-    @property
-    def follows_set_point(self) -> bool:
-        """Whether one loop with known gains was in control, so that the run can be simulated."""
-        return self.settings is not None and len(self.set_points) == 1 and self.experiment in _CLOSED
-
 
 def read_run(path: PathLike, *, progress: Progress = no_progress) -> RunLog:
     file = expand_path(path)
     log = read_log(file, progress=progress)
-    facts = _facts(file)
+    facts = read_facts(file)
     if FORMAT_KEY not in facts:
         raise RootloopError(f"{file} is not a run log of the bench; `rootloop identify` reads other logs")
     if facts[FORMAT_KEY] not in map(str, range(1, FORMAT + 1)):
@@ -65,12 +67,21 @@ def read_run(path: PathLike, *, progress: Progress = no_progress) -> RunLog:
     if not record.inputs:
         raise RootloopError(f"{file} has no column for the heater")
     names = {column.name.casefold(): column.name for column in log.columns}
-    wanted = [names.get(name.casefold(), "") for name in _set_point_names(facts, record, WORKING in names)]
-    targets = log.record(input=[], output=wanted).outputs if wanted and all(wanted) else ()
-    set_points = tuple(Input.sampled(record.time, signal).at(record.time) for signal in targets)
+    time, acted_on = record.time, _set_point_names(facts, record, WORKING in names)
+
+    def columns(*headings: str) -> tuple[Floats, ...]:
+        """All of these, or else none."""
+        found = [names.get(heading.casefold(), "") for heading in headings]
+        signals = log.record(input=[], output=found).outputs if found and all(found) else ()
+        return tuple(Input.sampled(time, signal).at(time) for signal in signals)
+
+    set_points, (planned, *_) = columns(*acted_on), (*columns(f"{PLANNED} {record.outputs[0].name}"), None)
+    shaped = [name.replace(SENT, SET_POINT) for name in acted_on if name.startswith(SENT)]
+    follows, (profile, *_) = can_be_predicted(facts) and len(set_points) == 1, (*columns(*shaped), None)
     try:
         record = _without_fault_codes(_ranged(record, facts), facts)
-        return RunLog(file, facts.get("experiment", ""), record, set_points, _settings(facts))
+        experiment = facts.get("experiment", "")
+        return RunLog(file, experiment, record, set_points, _settings(facts), follows, planned, profile)
     except (ValueError, RootloopError):
         raise RootloopError(f"the gains or the ranges noted at the top of {file} are damaged") from None
 
@@ -103,20 +114,6 @@ def _without_fault_codes(record: Record, facts: dict[str, str]) -> Record:
         (low, high), values = _numbers(text, 2, np.inf), signal.values
         outputs.append(replace(signal, values=np.where((low <= values) & (values <= high), values, np.nan)))
     return replace(record, outputs=tuple(outputs))
-
-
-def _facts(file: Path) -> dict[str, str]:
-    try:
-        with file.open("rb") as stream:
-            head = stream.read(_HEAD_BYTES)
-    except OSError as error:
-        raise file_error("read", file, error) from None
-    # A spreadsheet that has saved the file may have quoted the lines and padded them with empty cells.
-    lines = (
-        line.strip('\ufeff",; \t') for line in head.decode(detect_encoding(head), "replace").splitlines()
-    )
-    pairs = (line[1:].partition(":") for line in lines if line.startswith("#"))
-    return {key.strip(): value.strip() for key, _, value in pairs}
 
 
 def _settings(facts: dict[str, str]) -> LoopSettings | None:

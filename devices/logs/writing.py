@@ -17,11 +17,13 @@ from rootloop.core.files.csv.text import csv_line
 from rootloop.core.files.text import file_error
 from rootloop.devices.drivers.driver import Device, Reading
 from rootloop.devices.drivers.gains import LoopSettings, parallel_gains
+from rootloop.devices.experiments.live_rig import Planned
 
 T = TypeVar("T")
 
 FORMAT_KEY, FORMAT = "rootloop run log", 2
-SET_POINT, WORKING, ESTIMATE = "set point", "working set point", "estimate"
+SET_POINT, WORKING, SENT = "set point", "working set point", "sent set point"
+ESTIMATE, PLANNED = "estimate", "planned"
 DISK_SECONDS = 5.0
 
 
@@ -34,6 +36,8 @@ class _LogColumn(NamedTuple):
     unit: str
     channel: int
     value: Callable[[Reading], float | None]
+    planned: Callable[[Planned], float] | None = None
+    """Gives the value in place of that, while a plan is being followed."""
 
 
 class Layout:
@@ -41,6 +45,7 @@ class Layout:
 
     `has_output` says for each channel whether its output is read or estimated. Where a driven one's is not,
     the set point stands in for it. `first` are readings that show which extras the controller gives.
+    A run that `is_planned` also has the planned reading, and the set point that a controller's loop was sent.
     """
 
     def __init__(
@@ -50,6 +55,7 @@ class Layout:
         has_set_point: bool,
         has_output: Sequence[bool],
         first: Sequence[Reading],
+        is_planned: bool = False,
     ) -> None:
         own, order = device.channels, driven + [k for k in range(len(device.channels)) if k not in driven]
         lacks_output = not all(has_output[k] for k in driven)
@@ -61,12 +67,19 @@ class Layout:
             return device.output_label(channel) + ("" if device.reads_output else f" {ESTIMATE}")
 
         targeted = driven if has_set_point or (lacks_output and device.regulates) else []
-        targets = [_LogColumn(numbered(SET_POINT, k), own[k].unit, k, _set_point) for k in targeted]
-        working = [
-            _LogColumn(numbered(WORKING, k), own[k].unit, k, _working) for k in targeted if device.ramps
+        targets = [
+            _LogColumn(numbered(SET_POINT, k), own[k].unit, k, _set_point, attrgetter("set_point"))
+            for k in targeted
+        ]
+        acted_on = SENT if is_planned and device.regulates else WORKING if device.ramps else ""
+        working = [_LogColumn(numbered(acted_on, k), own[k].unit, k, _working) for k in targeted if acted_on]
+        planned = [
+            _LogColumn(f"{PLANNED} {device.label(k)}", own[k].unit, k, _measurement, attrgetter("reading"))
+            for k in driven
+            if is_planned
         ]
         outputs = [_LogColumn(output_name(k), own[k].output_unit, k, _output) for k in order if has_output[k]]
-        measured = [_LogColumn(device.label(k), own[k].unit, k, attrgetter("measurement")) for k in order]
+        measured = [_LogColumn(device.label(k), own[k].unit, k, _measurement) for k in order]
         extras = [
             _LogColumn(
                 heading if len(own) == 1 else f"channel {k + 1} {heading}", "", k, partial(_extra, heading)
@@ -74,8 +87,8 @@ class Layout:
             for k in order
             for heading in first[k].extras
         ]
-        self._columns = [*targets, *working, *outputs, *extras, *measured]
-        inputs = targets if lacks_output else outputs[: len(driven)]
+        self._columns = [*targets, *working, *planned, *outputs, *extras, *measured]
+        inputs = (working if is_planned else targets) if lacks_output else outputs[: len(driven)]
         named = {"inputs": inputs, "outputs": measured[: len(driven)], "set points": working or targets}
         self.facts = {key: " | ".join(c.name for c in columns) for key, columns in named.items() if columns}
         """Which columns a fit should take."""
@@ -88,9 +101,13 @@ class Layout:
     def header(self) -> str:
         return csv_line(["time (s)", *(f"{c.name} ({c.unit})" if c.unit else c.name for c in self._columns)])
 
-    def row(self, time: float, readings: Sequence[Reading], raw: Sequence[float] = ()) -> str:
+    def row(
+        self, time: float, readings: Sequence[Reading], raw: Sequence[float] = (), plan: Planned | None = None
+    ) -> str:
         """`raw` is what the sensors read, where that was not believed. A cell with no number is empty."""
-        values = [column.value(readings[column.channel]) for column in self._columns]
+        values = [
+            c.planned(plan) if plan and c.planned else c.value(readings[c.channel]) for c in self._columns
+        ]
         if raw:
             values[-len(raw) :] = (
                 raw[c.channel] if math.isfinite(raw[c.channel]) else None for c in self._columns[-len(raw) :]
@@ -101,6 +118,10 @@ class Layout:
 def _rounded(value: float) -> float:
     """To four decimals, or to four digits if that keeps more."""
     return round(value, 4) + 0.0 if abs(value) >= 0.1 else significant(value, 4) + 0.0
+
+
+def _measurement(reading: Reading) -> float:
+    return reading.measurement
 
 
 def _output(reading: Reading) -> float:

@@ -11,7 +11,8 @@ from rootloop.core import GainSchedule, Pid, with_schedule
 from rootloop.devices import Channel, Device, LoopTest
 from rootloop.devices.drivers.sending import LoopUnits, propose, scaled_loop
 from rootloop.devices.experiments.host import HostLoops
-from rootloop.devices.experiments.wiring import wiring
+from rootloop.devices.experiments.host_laws import standing
+from rootloop.devices.experiments.wiring import WiredLaw, wiring
 from tests import square_heater as heater
 
 FALLING = GainSchedule([(25, 12, 90, 0), (50, 5.5, 90, 0), (200, 2, 80, 0)])
@@ -31,9 +32,9 @@ def tuned_cold(schedule=None, invert_drive=False):
 def swing(model, unit="C"):
     """At the end of a run from 40 C to 190 C. It starts without a bump."""
     scale, zero = {"C": (1, 0), "F": (1.8, 32), "K": (1, 273.15)}[unit]
-    law = wiring(model, oven(unit)).start_law({0: heater.holding(40)}, 1.0, [zero + scale * 40])
+    law = WiredLaw(wiring(model, oven(unit)), {0: heater.holding(40)}, 1.0, [zero + scale * 40])
     y, u = heater.run(
-        lambda wanted, y: law.step([zero + scale * wanted], [zero + scale * y])[0],
+        lambda wanted, y: law.step([standing(zero + scale * wanted)], [zero + scale * y], 1.0)[0],
         40,
         [40] * 10 + [190] * 1500,
     )
