@@ -63,6 +63,20 @@ class OutputStage:
         """From those keys of a table that are its own."""
         return cls(**{key: table[key] for key in KEYS if key in table})
 
+    @classmethod
+    def parse(cls, text: str) -> "OutputStage":
+        """The inverse of `str`: words such as `cycle=2 min_on=0.1`."""
+        try:
+            table = {key: float(value) for key, value in (word.split("=") for word in text.split())}
+        except ValueError:
+            table = {"": 0.0}
+        if not table.keys() <= set(KEYS):
+            raise RootloopError(f"{text[:40]!r} is no output stage, such as cycle=2 min_on=0.1")
+        return cls(**table)
+
+    def __str__(self) -> str:
+        return " ".join(f"{key}={value:.8g}" for key, value in self.keys().items())
+
     def keys(self) -> dict[str, float]:
         """Those that are set."""
         return {key: value for key, value in asdict(self).items() if value is not None}
@@ -70,6 +84,10 @@ class OutputStage:
     def __bool__(self) -> bool:
         """False if the controller's output reaches the rig as it is."""
         return self != DIRECT
+
+    def changed(self, keys: Mapping[str, float | None]) -> "OutputStage":
+        """A key that is None stays as it is."""
+        return self.of(self.keys() | {key: value for key, value in keys.items() if value is not None})
 
     def in_time_unit(self, factor: float) -> "OutputStage":
         """With every time multiplied by this."""
@@ -219,7 +237,7 @@ class Switching:
 
     def stretches(self, duty: float, start: float, span: float) -> list[tuple[float, float]]:
         """Each level in turn while this duty is asked from `start` for so long, and for how long it lasts."""
-        levels, end = [], start + span
+        levels, end = list[tuple[float, float]](), start + span
         while span > 0:
             level = self.step(duty, start)
             if (due := self.due) >= end - _SLACK * span:

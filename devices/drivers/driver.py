@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from rootloop.core.control.output_stage import DIRECT, OutputStage
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.gains import FULL, Algorithm, GainForm, Values
 from rootloop.devices.drivers.originals import Original, Originals
@@ -50,6 +51,12 @@ class Channel:
     output_unit: str = "%"
     output_range: tuple[float, float] = (0.0, FULL)
     answer_within: float | None = None
+    stage: OutputStage = DIRECT
+    """Its relays and its cooler, with times in seconds. A driver takes the cooler's output below zero."""
+    switches_itself: bool = False
+    """Whether the board does the time-proportioning, and not the bench."""
+    host_timeout: float | None = None
+    """The seconds after which the board's watchdog drops an output that has not been set again."""
 
     @property
     def is_thermal(self) -> bool:
@@ -241,6 +248,10 @@ class Driver(ABC):
     def set_output(self, value: float, channel: int) -> None:
         """Hold this output, in the channel's `output_unit`."""
         raise RootloopError("this controller takes set points, not a heater output")
+
+    def time_on(self, channel: int) -> float:
+        """For `switches_itself`: the seconds at full output since the last call, less those of cooling."""
+        raise RootloopError("this controller does not tell for how long its output was on")
 
     def set_rate(self, rate: float | None) -> float | None:
         """For `ramps`: set degrees per minute, or with None the fastest. Returns the rate now in force."""

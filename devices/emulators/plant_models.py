@@ -93,6 +93,7 @@ def _matrix(model: Model) -> RigPlant:
         else:
             rest = from_celsius(AMBIENT, unit) if temperature_unit(unit) else 0.0
         reach = min(max(1.1 * reach, 1e-3), _LARGEST)
+        stage, (low, high) = known[row].stage.in_time_unit(seconds_in(model.time_unit)), ranges[row]
         channel = Channel(
             name=_name(name),
             unit=unit,
@@ -100,7 +101,8 @@ def _matrix(model: Model) -> RigPlant:
             limits=(_short(rest - reach), _short(rest + reach)),
             output_name=_name(inputs[row][0]),
             output_unit=_unit(inputs[row][1]),
-            output_range=ranges[row],
+            output_range=(-high if stage.cools else low, high),
+            stage=stage,
         )
         channels.append(channel)
         noise.append(sensor.noise or 2e-5 * reach)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from rootloop.core.control.law import Actuator, PidLaw
+from rootloop.core.control.output_stage import OutputStage, Switching
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.driver import Channel, from_celsius
@@ -13,8 +14,11 @@ from rootloop.devices.drivers.gains import GainForm, Values, usual_pid
 from rootloop.devices.drivers.profile import ProfileFile
 from rootloop.devices.drivers.text.driver import gain_form
 from rootloop.devices.drivers.text.profile import (
+    COOL_OUTPUT,
     GAINS,
     ON,
+    ON_TIME,
+    ON_TIME_WRAPS,
     OUTPUT,
     READING,
     SET_POINT,
@@ -30,6 +34,8 @@ from rootloop.devices.emulators.plant import AMBIENT, RigPlant
 _Obey = Callable[[int, dict[str, float]], None]
 
 _PRINT_SECONDS = 0.02
+_UNTOLD_STRENGTH = 0.5
+"""Of a cooler whose strength neither the profile nor a model gives, so that there is one to be found."""
 _OVEN = Channel(plausible=(-30, 120), limits=(0, 80))
 
 
@@ -60,10 +66,15 @@ class _TwoLags:
 
 @dataclass
 class _State:
-    """Of one channel. `set_at` is by the wall's clock."""
+    """Of one channel. `set_at` is by the wall's clock. `rig` is the output stage as the plant feels it."""
 
     gains: Values
+    rig: OutputStage
+    switching: Switching | None
+    """The board's own time-proportioning, if it has that."""
     output: float = 0.0
+    cool_output: float = 0.0
+    on_time: float = 0.0
     set_point: float = 0.0
     law: PidLaw | None = None
     set_at: float = 0.0
@@ -80,13 +91,14 @@ class TextFirmware(Firmware):
         profile = text_profile(file)
         self._profile, self.host_timeout, self._printed_at = profile, profile.host_timeout, 0.0
         self.STEP = min(profile.period or 0.5, 0.5)
-        self._since_sample = 0.0
+        self._since_sample = self._time = 0.0
         self.use_plant(_TwoLags([_OVEN] if profile.describe else [c.signals for c in profile.channels()]))
 
     def use_plant(self, plant: RigPlant) -> None:
         """A board that describes itself takes the plant's names; any other keeps those of its profile."""
         self._plant = plant
-        self._channels = self._profile.channels(plant.channels if self._profile.describe else ())
+        told = (replace(its, switches_itself=bool(its.stage.delay)) for its in plant.channels)
+        self._channels = self._profile.channels(list(told) if self._profile.describe else ())
         if len(self._channels) != len(plant.channels):
             raise RootloopError(
                 f"the profile has {len(self._channels)} channel(s) and the model {len(plant.channels)}; "
@@ -96,20 +108,27 @@ class TextFirmware(Firmware):
         self._rests = [
             from_celsius(AMBIENT, own.unit) if own.is_thermal and not its.unit else 0.0 for its, own in pairs
         ]
-        self._states = [_State(_first_gains(channel)) for channel in self._channels]
+        self._states = list(map(_first_state, self._channels, plant.channels))
         self._commands = list(self._all_commands())
 
     @property
     def is_on(self) -> bool:
-        return any(state.output or state.law for state in self._states)
+        return any(state.output or state.cool_output or state.law for state in self._states)
 
     def step(self, seconds: float, whole: bool) -> None:
-        self._plant.advance([state.output for state in self._states], seconds)
+        end = self._time + seconds
+        while self._time < end:
+            effects = list(map(self._effect, self._channels, self._states))
+            until = min([end, *(state.switching.due for state in self._states if state.switching)])
+            self._plant.advance(effects, until - self._time)
+            for state in self._states:
+                state.on_time += state.switching.level * (until - self._time) if state.switching else 0.0
+            self._time = until
         self._since_sample += seconds
         if self.host_timeout:
             for state in self._states:
-                if state.output and not state.law and time.monotonic() - state.set_at > self.host_timeout:
-                    state.output = 0.0
+                if not state.law and time.monotonic() - state.set_at > self.host_timeout:
+                    state.output = state.cool_output = 0.0
         if whole and self._since_sample >= (self._profile.period or self.STEP) - 1e-9:
             self._regulate(self._since_sample)
             self._since_sample = 0.0
@@ -136,15 +155,27 @@ class TextFirmware(Firmware):
         self._printed_at = time.monotonic()
         return self._replies(printed)
 
+    def _effect(self, channel: TextChannel, state: _State) -> float:
+        """What the plant gets now. A heater and a cooler that are both on work against each other."""
+        low, full = channel.signals.output_range
+        if not state.rig:
+            return state.output
+        duty = state.output / (-low if state.output < 0 and state.rig.cools else full)
+        duties = [
+            state.switching.step(duty, self._time) if state.switching else duty,
+            -state.cool_output / full,
+        ]
+        return sum(state.rig.effect(duty, full) for duty in duties)
+
     def _all_commands(self) -> Iterator[tuple[int, Exchange, _Obey]]:
         if self._profile.fence:
             yield 0, self._profile.fence, _nothing
         for k, own in enumerate(self._channels):
             actions: list[tuple[Exchange | None, _Obey]] = [
-                (query, _nothing) for query in (*own.read, own.read_gains)
+                (query, _nothing) for query in (*own.read, own.read_gains, own.on_time)
             ]
             actions += [(own.output, self._hold), (own.set_point, self._aim), (own.on, self._start)]
-            actions += [(own.off, self._stop), (own.write_gains, self._retune)]
+            actions += [(own.off, self._stop), (own.write_gains, self._retune), (own.cool_output, self._cool)]
             yield from ((k, exchange, obey) for exchange, obey in actions if exchange)
 
     def _replies(self, heard: Sequence[tuple[int, Exchange]]) -> bytes:
@@ -154,6 +185,8 @@ class TextFirmware(Firmware):
         for channel, exchange in heard:
             if exchange.reply:
                 slots, known = merged.setdefault(exchange.reply.texts, {}), self._values(channel, readings)
+                if exchange is self._channels[channel].cool_output:
+                    known[OUTPUT] = known[COOL_OUTPUT]
                 for at, place in enumerate(exchange.reply.places):
                     if place != SKIP:
                         slots[str(at)] = "1" if place == REST else f"{known.get(place, 0.0):.7g}"
@@ -163,6 +196,8 @@ class TextFirmware(Firmware):
     def _values(self, channel: int, readings: Sequence[float]) -> dict[str, float]:
         state = self._states[channel]
         values = {READING: readings[channel], OUTPUT: state.output * self._channels[channel].counts}
+        values |= {COOL_OUTPUT: state.cool_output * self._channels[channel].counts}
+        values |= {ON_TIME: round(1000 * state.on_time) % ON_TIME_WRAPS}
         values |= {SET_POINT: state.set_point, ON: float(bool(state.law))}
         return values | dict(zip(GAINS, state.gains, strict=True))
 
@@ -180,10 +215,14 @@ class TextFirmware(Firmware):
 
     def _hold(self, channel: int, values: dict[str, float]) -> None:
         own, state = self._channels[channel], self._states[channel]
-        low, high = own.signals.output_range
-        if math.isfinite(values[OUTPUT]):
-            state.output = min(max(values[OUTPUT] / own.counts, low), high)
+        if math.isfinite(value := values[OUTPUT] / own.counts):
+            state.output = _taken(max(value, 0.0) if own.cool_output else value, own.signals)
             state.law, state.set_at = None, time.monotonic()
+
+    def _cool(self, channel: int, values: dict[str, float]) -> None:
+        own, state = self._channels[channel], self._states[channel]
+        if math.isfinite(value := values[OUTPUT] / own.counts):
+            state.cool_output, state.set_at = abs(_taken(-max(value, 0.0), own.signals)), time.monotonic()
 
     def _aim(self, channel: int, values: dict[str, float]) -> None:
         self._states[channel].set_point = values[SET_POINT]
@@ -196,6 +235,8 @@ class TextFirmware(Firmware):
 
     def _stop(self, channel: int, _values: dict[str, float]) -> None:
         self._hold(channel, {OUTPUT: 0.0})
+        if switching := self._states[channel].switching:
+            switching.stop(self._time)
 
     def _retune(self, channel: int, values: dict[str, float]) -> None:
         state, gains = self._states[channel], tuple(values[key] for key in GAINS)
@@ -203,6 +244,22 @@ class TextFirmware(Firmware):
             state.gains = gains
             if state.law:
                 state.law.retune(_pid(self._channels[channel], gains))
+
+
+def _first_state(channel: TextChannel, plant: Channel) -> _State:
+    stage = channel.signals.stage
+    strength = plant.stage.cool_strength or stage.cool_strength or _UNTOLD_STRENGTH
+    rig = replace(stage, cool_strength=strength) if stage.cools else stage
+    return _State(_first_gains(channel), rig, Switching(stage) if channel.signals.switches_itself else None)
+
+
+def _taken(value: float, channel: Channel) -> float:
+    """A relay that the board does not time-proportion goes on at full scale, and is off at anything less."""
+    low, high = channel.output_range
+    value = min(max(value, low), high)
+    is_relay = channel.stage.cool_cycle if value < 0 else channel.stage.cycle
+    is_full = math.isclose(value, low if value < 0 else high, rel_tol=1e-3)
+    return value if is_full or not is_relay or channel.switches_itself else 0.0
 
 
 def _nothing(_channel: int, _values: dict[str, float]) -> None:

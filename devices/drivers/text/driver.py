@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 from rootloop.core.control.pid import Pid
@@ -17,9 +18,13 @@ from rootloop.devices.drivers.profile import ProfileFile
 from rootloop.devices.drivers.safety import OFF, Safety
 from rootloop.devices.drivers.text.boards import AskedBoard, Found, PrintingBoard
 from rootloop.devices.drivers.text.profile import (
+    ANY_CHANNEL,
+    COOL_OUTPUT,
     GAINS,
     MAX_CHANNELS,
     ON,
+    ON_TIME,
+    ON_TIME_WRAPS,
     OUTPUT,
     READING,
     SET_POINT,
@@ -33,7 +38,6 @@ from rootloop.devices.line.dialogue import plain_number
 from rootloop.devices.line.link import LineFault, Link, Refused, retried
 
 _LOOKS_AT_OFF = 4
-_ANY_CHANNEL = Channel(plausible=(0, 1), limits=(0, 1))
 _TOLD_OFF = Safety("told off", "the board was told off and still answers, but does not report its outputs")
 _AT_ZERO = Safety(
     "told off",
@@ -89,6 +93,8 @@ class _Told:
     set_point: float | None = None
     regulating: bool | None = None
     output: float | None = None
+    on_time: float | None = None
+    """The board's count when it was last asked."""
 
 
 class TextDriver(Driver):
@@ -113,7 +119,7 @@ class TextDriver(Driver):
             period=profile.period,
             regulates=bool(first.set_point),
             sets_output=bool(first.output),
-            reads_output=OUTPUT in first.reported,
+            reads_output=first.reports_output,
             streams=True,
             relay="output" if first.output else "set point" if first.set_point else "",
         )
@@ -153,8 +159,21 @@ class TextDriver(Driver):
 
     def set_output(self, value: float, channel: int) -> None:
         own = self._channels[channel]
-        self._set(own.output, channel, OUTPUT, value * own.counts, 0.01 * own.full_scale)
+        sides = [(own.output, max(value, 0.0)), (own.cool_output, max(-value, 0.0))]
+        # The side that goes off is told first, so that the two are never on together.
+        for exchange, level in sorted(sides, key=itemgetter(1)) if own.cool_output else [(own.output, value)]:
+            self._set(exchange, channel, OUTPUT, level * own.counts, 0.01 * own.full_scale)
         self._told[channel].regulating, self._told[channel].output = False, value
+
+    def time_on(self, channel: int) -> float:
+        count, told = (
+            self._command(self._channels[channel].on_time, channel, {})[ON_TIME],
+            self._told[channel],
+        )
+        if not math.isfinite(count):
+            raise LineFault("the board's time on is not a number")
+        before, told.on_time = told.on_time, count
+        return 0.0 if before is None else math.remainder(count - before, ON_TIME_WRAPS) / 1000
 
     def read_gains(self, name: str) -> Values:
         channel = list(self.device.gain_forms).index(name)
@@ -220,14 +239,18 @@ class TextDriver(Driver):
 
 def _reading(channel: TextChannel, found: Found, told: _Told) -> Reading:
     measurement = found.pop(READING)
-    if not all(math.isfinite(found.get(name, 0.0)) for name in (OUTPUT, SET_POINT, ON)):
+    if not all(math.isfinite(found.get(name, 0.0)) for name in (OUTPUT, COOL_OUTPUT, SET_POINT, ON)):
         raise LineFault("the board's output, set point or switch is not a number")
-    output = found.pop(OUTPUT) / channel.counts if OUTPUT in found else None
+    heat, cool = found.pop(OUTPUT, 0.0), found.pop(COOL_OUTPUT, 0.0) if channel.cool_output else 0.0
+    output = (heat - cool) / channel.counts if channel.reports_output else None
     regulating = bool(found.pop(ON)) if ON in found else told.regulating
     set_point = found.pop(SET_POINT, told.set_point)
     extras = {name: value if math.isfinite(value) else math.nan for name, value in found.items()}
-    heating = True if told.output or (output and not regulating) else regulating
-    return Reading(measurement, set_point, output, heating, automatic=not told.output, extras=extras)
+    heating = True if told.output or ((heat or cool) and not regulating) else regulating
+    fault = "the board reports its heater and its cooler both on" if heat and cool else ""
+    return Reading(
+        measurement, set_point, output, heating, automatic=not told.output, fault=fault, extras=extras
+    )
 
 
 def _board(profile: TextProfile, link: Link) -> AskedBoard | PrintingBoard:
@@ -241,16 +264,20 @@ def _wait_for_boot(profile: TextProfile, link: Link) -> None:
 
 
 def _queries(profile: TextProfile, channels: Sequence[TextChannel]) -> list[Exchange]:
-    own = (exchange for channel in channels for exchange in (*channel.read, channel.read_gains))
+    own = (
+        exchange for channel in channels for exchange in (*channel.read, channel.read_gains, channel.on_time)
+    )
     return list(filter(None, (profile.fence, *own)))
 
 
 def _off_commands(channels: Sequence[TextChannel]) -> list[str]:
-    return list(dict.fromkeys(each.off.send.filled({}) for each in channels if each.off and each.off.send))
+    """A cooler is told by itself too, since the profile's off may be the heater's alone."""
+    exchanges = [*(each.off for each in channels), *(each.cool_output for each in channels)]
+    return list(dict.fromkeys(each.send.filled({OUTPUT: "0"}) for each in exchanges if each and each.send))
 
 
 def _send_off(profile: TextProfile, link: Link, _options: DriverOptions) -> None:
     _wait_for_boot(profile, link)
-    channels = profile.channels([_ANY_CHANNEL] * MAX_CHANNELS if profile.describe else ())
+    channels = profile.channels([ANY_CHANNEL] * MAX_CHANNELS if profile.describe else ())
     for command in _off_commands(channels):
         link.write((command + profile.ending).encode("ascii"))
