@@ -177,6 +177,7 @@ class Bench(KeeperClient):
     confirmation. Values are in each channel's own units, times in seconds, and channels count from 1.
 
     measurement, temperature: the newest reading.
+    set_actuator: says that an output is a relay, or how strong its cooler is.
     set_limits, set_point, set_rate, set_output, switch_heat, switch_cool, console: run it by hand.
     read_gains, write_gains, read_pid, write_pid: its gains as its own numbers, and as a `Pid`.
     run, start, wait: an experiment, whose outcome is a `RunResult`.
@@ -238,6 +239,29 @@ class Bench(KeeperClient):
             for number, (a, b) in enumerate(old.ranges, 1)
         )
         self.ask(requests.SetLimits(old.changed(ranges, stale, answer_within)))
+
+    def set_actuator(
+        self,
+        *,
+        cycle: float | None = None,
+        min_on: float | None = None,
+        min_off: float | None = None,
+        cool_strength: float | None = None,
+        deadband: float | None = None,
+        cool_cycle: float | None = None,
+        channel: int = 1,
+    ) -> None:
+        """Say how an output is driven, while all are off. What is not given stays as it is.
+
+        cycle, min_on, min_off: it is a relay, with this window and these least times, in seconds.
+        cool_strength: its cooler's full effect, as a multiple of the heater's.
+        deadband: how far below zero the output must be for the cooler to start.
+        cool_cycle: the cooler is a relay, with this window.
+        """
+        check_channel(channel, self.device)
+        given = {"cycle": cycle, "min_on": min_on, "min_off": min_off, "cool_cycle": cool_cycle}
+        given |= {"cool_strength": cool_strength, "deadband": deadband}
+        self.ask(requests.SetStage(self.device.channels[channel - 1].stage.changed(given), channel))
 
     def set_point(self, value: float, *, channel: int = 1) -> None:
         self.ask(requests.SetPoint(value, channel))

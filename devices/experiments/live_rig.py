@@ -16,10 +16,12 @@ from rootloop.core.model.curve import Curve
 from rootloop.core.planning.tracking import Tracking
 from rootloop.devices.drivers.driver import USUAL_PERIOD, Channel, Device, Driver, Reading
 from rootloop.devices.drivers.gains import FULL, LoopSettings, Values
+from rootloop.devices.drivers.staging import StagedDriver
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.host import HostLoops
 from rootloop.devices.experiments.ramp import Ramp
 from rootloop.devices.experiments.screening import ReadingScreen
+from rootloop.devices.line.clock import Clock
 from rootloop.devices.line.link import Interrupted, LineFault, retried
 
 T = TypeVar("T")
@@ -52,12 +54,14 @@ class Sample:
 class LiveRig:
     """`readings` are the newest; `sample` is the last that was completed, with the outputs then applied."""
 
-    def __init__(self, driver: Driver, *, time_waits: bool = False) -> None:
-        self.driver, self._time_waits = driver, time_waits
-        self.host = HostLoops(driver) if driver.device.sets_output and not driver.device.regulates else None
+    def __init__(self, driver: Driver, clock: Clock) -> None:
+        self.driver, self._time_waits = driver, clock.is_elastic
+        self.staged = StagedDriver(driver, clock.now)
+        """The outputs as the computer's own loops meet them."""
+        is_hosted = driver.device.sets_output and not driver.device.regulates
+        self.host = HostLoops(self.staged) if is_hosted else None
         self.loops: Driver | HostLoops = self.host or driver
         """Whichever runs them."""
-        self.device = self.loops.device
         self.limits = Limits.usual(self.device)
         self.period = USUAL_PERIOD if self.device.regulates else self.device.period or USUAL_PERIOD
         """The seconds between samples while something is on, unless a run has its own."""
@@ -82,6 +86,10 @@ class LiveRig:
         self._asked_again = 0
         if not self.device.reads_output:
             self.learn_gains()
+
+    @property
+    def device(self) -> Device:
+        return self.loops.device
 
     def set_limits(self, limits: Limits) -> None:
         if len(limits.ranges) != len(self.device.channels):

@@ -20,6 +20,7 @@ from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.gains import GainForm, Values
 from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import UNTOUCHED
+from rootloop.devices.drivers.staging import with_relay_danger, with_stages
 from rootloop.devices.experiments.live_rig import Sample
 from rootloop.devices.keeper import records, whereabouts
 from rootloop.devices.keeper.gain_requests import FromPid, RoundGains, ToPid
@@ -55,9 +56,10 @@ class KeeperClient:
         self.keeper: str = hello.name
         self.remarks: tuple[str, ...] = hello.remarks
         forms = hello.device.gain_forms.items()
-        self.device: Device = replace(
+        device = replace(
             hello.device, gain_forms={name: _KeepersForm(f.labels, f.note, name, self) for name, f in forms}
         )
+        self.device: Device = with_stages(device, update.status.stages)
         self.status: Status = update.status
         self.trend: deque[Sample] = deque(update.samples, TREND_SAMPLES)
         self.changed: Callable[[], None] = lambda: None
@@ -155,6 +157,8 @@ class KeeperClient:
     def _take(self, update: Update) -> None:
         with self._news:
             self.trend.extend(update.samples)
+            if update.status.stages != self.status.stages:
+                self.device = with_stages(self.device, update.status.stages)
             self.status = update.status
             self._news.notify_all()
         for reply in update.replies:
@@ -177,7 +181,7 @@ class KeeperClient:
         # A request that was not answered may have switched something on.
         if (status.armed or records.mark_of(self.keeper)) and not self.connection.emulated:
             time.sleep(0.2)  # its hold on the port may outlast its socket by a moment
-            safety = switch_off_unit(self.connection, limits=status.limits)
+            safety = with_relay_danger(switch_off_unit(self.connection, limits=status.limits), self.device)
         notice, danger = Notice(status.notice.number + 1, f"{safety.text}; {story}", True), safety.danger
         self.status = replace(
             status, armed=bool(danger), danger=danger, trouble=story, run=None, result=None, notice=notice

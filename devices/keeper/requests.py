@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from rootloop.core.control.output_stage import OutputStage
 from rootloop.core.errors import DeviceError, RootloopError
 from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import Safety
@@ -44,6 +45,16 @@ class SetLimits(Request[None]):
 
     def perform(self, session: Session) -> None:
         session.rig.set_limits(self.limits)
+
+
+@dataclass(frozen=True)
+class SetStage(Request[None]):
+    stage: OutputStage
+    channel: int
+
+    def perform(self, session: Session) -> None:
+        session.check_idle(self.channel)
+        session.use_stage(self.stage, self.channel - 1)
 
 
 @dataclass(frozen=True)
@@ -199,6 +210,7 @@ class Console(Request[list[str]]):
         with session.commanding(heats=True, raw=True):
             if host:
                 host.stop()
+                session.rig.persist(session.rig.staged.release)
             return driver.console(self.text)
 
 

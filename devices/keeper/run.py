@@ -1,6 +1,7 @@
 """One experiment in progress, with its log; and what came of it."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,13 +9,22 @@ from rootloop.core.errors import DeviceError
 from rootloop.devices.drivers.driver import Reading
 from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import Safety
+from rootloop.devices.drivers.staging import Tally
 from rootloop.devices.drivers.takeover import takeover
 from rootloop.devices.experiments.base import Experiment, Findings, Steps
 from rootloop.devices.experiments.live_rig import LiveRig, Sample
 from rootloop.devices.experiments.result import Outcome, RunResult, missed_target
 from rootloop.devices.keeper.records import ControllerId
 from rootloop.devices.line.clock import Schedule
-from rootloop.devices.logs.writing import FORMAT, FORMAT_KEY, Layout, LogWriter, comments, settings_facts
+from rootloop.devices.logs.writing import (
+    FORMAT,
+    FORMAT_KEY,
+    Layout,
+    LogFault,
+    LogWriter,
+    comments,
+    settings_facts,
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,7 @@ class Run:
         self._origin: float | None = None
         """The time of the log's first row, once the rig has been prepared."""
         self._doing, self._samples, self._ignored_before = "starting", 0, rig.ignored
+        self._unlogged: tuple[Sample, Tally] | None = None
         self._left: tuple[Reading, ...] = ()
         self.findings: Findings | None = None
         """Set when the experiment has come to its end."""
@@ -93,9 +104,20 @@ class Run:
 
     def record(self, sample: Sample) -> None:
         self._left = sample.readings
-        if self._origin is not None:
+        if self._origin is None:
+            return
+        self._write_row()
+        self._unlogged = sample, self._rig.staged.tally
+        # What a relay delivers from one sample on is known only at the next.
+        if not any(self._rig.staged.stages):
+            self._write_row()
+
+    def _write_row(self) -> None:
+        if self._unlogged and self._origin is not None:
+            (sample, then), staged, self._unlogged = self._unlogged, self._rig.staged, None
+            readings = staged.as_delivered(sample.readings, staged.tally.since(then))
             self._log.write(
-                self._layout.row(sample.time - self._origin, sample.readings, sample.raw, self._rig.planned)
+                self._layout.row(sample.time - self._origin, readings, sample.raw, sample.planned)
             )
             self._samples += 1
 
@@ -112,6 +134,8 @@ class Run:
         if tracking and finished:
             reason = missed_target(tracking, rig.device.channels[self._channel - 1])
         reason = "; ".join(filter(None, (reason, experiment.conclude(rig, finished))))
+        with suppress(LogFault):
+            self._write_row()
         findings, missed = self.findings or {}, self._schedule.missed
         facts = {name: f"{value:.6g}" for name, value in findings.items()}
         if tracking:

@@ -11,13 +11,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rootloop.core.control.output_stage import OutputStage
 from rootloop.core.errors import DeviceError, RootloopError
 from rootloop.devices.drivers.driver import LONGEST_PERIOD, SHORTEST_PERIOD, Driver
 from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import UNTOUCHED, Safety
+from rootloop.devices.drivers.staging import unwatched_relays, with_relay_danger
 from rootloop.devices.experiments.base import Experiment, check_channel, check_range
 from rootloop.devices.experiments.guard import Guard
 from rootloop.devices.experiments.live_rig import LiveRig, Sample
@@ -43,14 +46,10 @@ class Session:
     """
 
     def __init__(self, connection: Connection, driver: Driver, clock: Clock) -> None:
-        self.connection, self.rig, self.clock = (
-            connection,
-            LiveRig(driver, time_waits=clock.is_elastic),
-            clock,
-        )
+        self.connection, self.rig, self.clock = connection, LiveRig(driver, clock), clock
         self.changed: Callable[[], None] = lambda: None
         self.arming: Callable[[bool], None] = lambda _: None
-        self.status = Status(self.rig.limits, self.rig.period)
+        self.status = Status(self.rig.limits, self.rig.period, self.rig.staged.stages)
         self.unreachable = ""
         """Why no other terminal could reach this session, if that is so. Nothing is then switched on."""
         self.turned_at = time.monotonic()
@@ -113,6 +112,20 @@ class Session:
         if self.status.armed:
             self._schedule = Schedule(self.clock.now(), period)
 
+    def use_stage(self, stage: OutputStage, channel: int) -> None:
+        """Of a channel counted from 0, for as long as we are connected."""
+        rig = self.rig
+        if stage == rig.staged.stages[channel]:
+            return
+        if not rig.host:
+            raise RootloopError(
+                "this controller drives its output by itself; set its cycle time at its panel"
+            )
+        if self.status.armed:
+            raise RootloopError("switch the outputs off before changing how they are driven")
+        rig.staged.use_stage(stage, channel)
+        self.update(stages=rig.staged.stages)
+
     def disarm(self) -> None:
         self.update(armed=False)
         self.arming(False)
@@ -121,7 +134,7 @@ class Session:
         check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)
         experiment.check(self.rig.device, self.rig.limits)
         if detach:
-            self._check_detachable()
+            self._check_detachable(experiment.HEATS)
         self.rig.run_period = period
         if experiment.uses_set_point(self.rig.device):
             self.rig.learn_gains()
@@ -143,7 +156,7 @@ class Session:
         """Let the run that is going carry on when its client has gone."""
         if self._run is None:
             raise RootloopError("the run has ended")
-        self._check_detachable()
+        self._check_detachable(self._run.heats)
         self._run.detached = True
         self.update(run=self._run.state)
 
@@ -205,8 +218,11 @@ class Session:
         if job := self.inbox.take_urgent():
             self._answer(*job)
             return
-        remaining = self.clock.wall_seconds_until(self._schedule.due)
-        if remaining <= 0:
+        sample, edge = self._schedule.due, self.rig.staged.due
+        remaining = self.clock.wall_seconds_until(min(sample, edge))
+        if remaining <= 0 and edge < sample:
+            self._guarded(partial(self.rig.persist, self.rig.staged.switch))
+        elif remaining <= 0:
             self._tick()
         # One request for each sample, so that neither can starve the other.
         if job := self.inbox.take(min(max(remaining, 0), _LONGEST_WAIT)):
@@ -214,11 +230,14 @@ class Session:
 
     def _tick(self) -> None:
         schedule = self._schedule
+        self._guarded(self._try_again if self.status.danger else self.take_sample)
+        schedule.advance(self.clock.now())
+        if (recorder := self.rig.driver.link.recorder) and recorder.trouble and not self.status.warning:
+            self.update(warning=recorder.trouble)
+
+    def _guarded(self, work: Callable[[], None]) -> None:
         try:
-            if self.status.danger:
-                self._try_again()
-            else:
-                self.take_sample()
+            work()
         except Interrupted:
             pass
         except Exception as error:
@@ -227,9 +246,6 @@ class Session:
                 self.stop("fault", in_words(error))
             self._set_trouble(in_words(error))
             self.inbox.pause(_PAUSE)
-        schedule.advance(self.clock.now())
-        if (recorder := self.rig.driver.link.recorder) and recorder.trouble and not self.status.warning:
-            self.update(warning=recorder.trouble)
 
     def _answer(self, work: Callable[[], Any], future: Future[Any]) -> None:
         try:
@@ -255,7 +271,8 @@ class Session:
 
     def _switch_off(self, attempts: int) -> Safety:
         self.rig.forget_moves()
-        safety = switch_off(self.rig.driver, attempts)
+        self.rig.staged.stop()
+        safety = with_relay_danger(switch_off(self.rig.driver, attempts), self.rig.device)
         if not safety.danger:
             with suppress(Exception, Interrupted):
                 self.rig.restore_rate()
@@ -300,9 +317,15 @@ class Session:
         if not raw and any(reading.programmed for reading in self.rig.readings):
             raise DeviceError("the controller is running a stored program; stop that first")
 
-    def _check_detachable(self) -> None:
+    def _check_detachable(self, heats: bool) -> None:
         if self.unreachable:
             raise RootloopError(f"a run cannot be detached, since {self.unreachable}")
+        # While a client is attached it stands in for a keeper that dies. Detached, only the board can.
+        if heats and not self.connection.emulated and (names := unwatched_relays(self.rig.device)):
+            raise RootloopError(
+                f"a run cannot be detached, since nothing would switch the {names[0]} relay off if rootloop "
+                "died; that takes a board with a watchdog (host_timeout in its profile)"
+            )
 
     def _arm(self) -> None:
         if not self.status.armed:
@@ -323,7 +346,7 @@ class Session:
     def _keep_unfinished(self) -> None:
         """The readings of a sample at which nothing more is done."""
         readings = tuple(replace(reading, working=reading.set_point) for reading in self.rig.readings)
-        self._keep(Sample(self.rig.time, readings, self.rig.raw))
+        self._keep(Sample(self.rig.time, readings, self.rig.raw, self.rig.planned))
 
     def _keep(self, sample: Sample) -> None:
         self.trend.append(sample)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rootloop.core.control.output_stage import OutputStage
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.result import RunResult
 from rootloop.devices.keeper.run import RunState
@@ -20,11 +21,12 @@ class Notice:
 class Status:
     """`danger` is set while switching off has failed; `trouble` while readings are missing or bad.
 
-    `warning` is of a failure that stops nothing, and stays.
+    `warning` is of a failure that stops nothing, and stays. `stages` are those of the channels' outputs.
     """
 
     limits: Limits
     period: float
+    stages: tuple[OutputStage, ...] = ()
     rate: float | None = None
     armed: bool = False
     needs_us: bool = False

@@ -9,6 +9,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from rootloop.core.control.output_stage import OutputStage
 from rootloop.core.control.pid import Pid
 from rootloop.core.control.schedule import GainSchedule
 from rootloop.core.errors import RootloopError
@@ -60,7 +61,17 @@ _MESSAGES = tuple(
 )
 _TYPES: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (*_VALUES, *_FROM_MODELS, Sample, Soak, Status, Tracking, *_EXPERIMENTS, *_MESSAGES)
+    for kind in (
+        *_VALUES,
+        *_FROM_MODELS,
+        OutputStage,
+        Sample,
+        Soak,
+        Status,
+        Tracking,
+        *_EXPERIMENTS,
+        *_MESSAGES,
+    )
 }
 _FIELDS: dict[type, list[str]] = {kind: [field.name for field in fields(kind)] for kind in _TYPES.values()}
 

@@ -17,6 +17,7 @@ from rootloop.core.files.csv.text import csv_line
 from rootloop.core.files.text import file_error
 from rootloop.devices.drivers.driver import Device, Reading
 from rootloop.devices.drivers.gains import LoopSettings, parallel_gains
+from rootloop.devices.drivers.staging import ASKED
 from rootloop.devices.experiments.live_rig import Planned
 
 T = TypeVar("T")
@@ -97,6 +98,11 @@ class Layout:
         if not lacks_output and device.cooling == "none":
             ranges = (own[k].output_range for k in driven)
             self.facts["input ranges"] = " | ".join(f"{low:.8g} {high:.8g}" for low, high in ranges)
+        for k in (k for k in driven if own[k].stage):
+            asked = ASKED if len(own) == 1 else f"channel {k + 1} {ASKED}"
+            self.facts[f"actuator of {output_name(k)}"] = (
+                f"{asked} | {own[k].full_output:.8g} | {own[k].stage}"
+            )
 
     def header(self) -> str:
         return csv_line(["time (s)", *(f"{c.name} ({c.unit})" if c.unit else c.name for c in self._columns)])
