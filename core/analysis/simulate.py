@@ -17,10 +17,10 @@ from rootloop.core.criteria.small_signal import small_signal_stability
 from rootloop.core.criteria.verdict import Stability
 from rootloop.core.errors import RootloopError
 from rootloop.core.files.csv.text import csv_line
-from rootloop.core.loop.controller import has_limits
+from rootloop.core.loop.controller import elements, has_limits
 from rootloop.core.loop.curve_table import CurvedPath
 from rootloop.core.loop.running import RunningLoop, curve_note, running_loop
-from rootloop.core.loop.scenario import Scenario
+from rootloop.core.loop.scenario import Limit, Scenario
 from rootloop.core.loop.scenario_table import saved_scenario, stale_note
 from rootloop.core.loop.schedule_table import InverseDrive
 from rootloop.core.loop.scheme_table import saved_scheme
@@ -37,6 +37,8 @@ from rootloop.core.simulation.trial import default_duration, longest_run
 
 DEFAULT_INTERVALS = 1000
 MAX_VALUES = 3_100_000
+MOST_WINDOWS = 50_000
+"""Of a relay. So many take some seconds, and no plot could show their ripple."""
 WATCH_INTERVAL = 0.3
 _BEYOND_TESTED = 0.05
 """A run may leave a curve's tested range by this share of it, as by an overshoot, without a note."""
@@ -102,7 +104,7 @@ def simulate(
 ) -> Simulation:
     """Run a loop from rest through its scenario. Accuracy does not depend on the scenario's time step.
 
-    A model with a curve runs that curve, and any schedule, from its working point.
+    A model with a curve runs that curve, and any schedule, from its working point. Relays really switch.
 
     model: a `Model`, with its rig's sample period and limits; or a `RunningLoop`.
     scenario: stands in for the model's own.
@@ -135,6 +137,7 @@ def simulate(
 def _simulated(
     loop: RunningLoop, notes: list[str], progress: Progress, watch: Callable[[Simulation], None] | None
 ) -> Simulation:
+    loop = _at_working_points(loop, notes)
     model, scenario = loop.model, loop.scenario
     notes += [_start_on_curve(loop), curve_note(model), *saved_scheme(model).notes]
     if scenario.duration:
@@ -150,6 +153,12 @@ def _simulated(
         notes.append("The run ends at the limit on its sample periods, perhaps before it has settled.")
     scenario = replace(scenario, duration=duration, dt=scenario.dt or duration / DEFAULT_INTERVALS)
     covers, empty = loop.covers + (", with its limits" if has_limits(loop) else ""), np.zeros(0)
+    if obstacle := _cannot_switch(loop, duration):
+        loop = loop.averaged()
+        cause = cause and needs_sampling(loop)
+        notes.append(f"{obstacle}, so a relay's window is run as dead time, with no ripple or deadband.")
+    elif any(known.stage.delay for known in loop.staged.values()):
+        notes.append("Relays really switch here; the inputs shown are what the controller asks of them.")
     if cause:
         loop = finely_sampled(loop, duration)
         notes.append(
@@ -159,6 +168,30 @@ def _simulated(
         notes.append(_out_of_reach(loop))
     run = Simulation(model, scenario, empty, empty, empty, empty, verdict, covers)
     return _record(replace(run, notes=tuple(filter(None, notes))), loop, small_signal, progress, watch)
+
+
+def _at_working_points(loop: RunningLoop, notes: list[str]) -> RunningLoop:
+    """An output stage works on the whole output, not on its change. Where that is not known, it is half."""
+    for column, known in loop.staged.items():
+        if known.at is None:
+            name, path = loop.model.inputs[column], loop.curved
+            held = path.held_input if path and path.input == name else known.high / 2
+            known = replace(known, at=min(max(held, known.low), known.high))
+            limits = {name: known.limit() or Limit(), **loop.scenario.limits}
+            rig = replace(loop.rig, inputs={**loop.rig.inputs, name: known})
+            loop = replace(loop, rig=rig, scenario=replace(loop.scenario, limits=limits))
+            notes.append(f"{name} is taken to rest at {known.at:.3g}; give another as `at` in [rig].")
+    return loop
+
+
+def _cannot_switch(loop: RunningLoop, duration: float) -> str:
+    """Why its output stages cannot be run as they are, if they cannot."""
+    cycles = [
+        cycle for known in loop.staged.values() for cycle in (known.stage.cycle, known.stage.cool_cycle)
+    ]
+    if any(cycle and duration / cycle > MOST_WINDOWS for cycle in cycles):
+        return f"The run spans more than {MOST_WINDOWS:,} windows"
+    return "The plant has a dead time in a loop" if loop.staged and elements(loop.model).recycle else ""
 
 
 def _start_on_curve(loop: RunningLoop) -> str:

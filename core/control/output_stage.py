@@ -235,13 +235,6 @@ class Switching:
         for relay in self._relays.values():
             relay.stop(now)
 
-    def stretches(self, duty: float, start: float, span: float) -> list[tuple[float, float]]:
-        """Each level in turn while this duty is asked from `start` for so long, and for how long it lasts."""
-        levels, end = list[tuple[float, float]](), start + span
-        while span > 0:
-            level = self.step(duty, start)
-            if (due := self.due) >= end - _SLACK * span:
-                return [*levels, (level, end - start)]
-            levels.append((level, due - start))
-            start = due
-        return levels
+    def next_step(self, now: float, end: float) -> float:
+        """For a simulation that runs on to `end`. What is due just then waits for that instant's output."""
+        return due if (due := self.due) < end - _SLACK * (end - now) - 1e-15 * abs(end) else end

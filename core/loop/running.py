@@ -18,6 +18,7 @@ from rootloop.core.loop.schedule_table import Scheduling, scheduling_in_force
 from rootloop.core.loop.tables import Table
 from rootloop.core.loop.target_table import TABLE as TARGET
 from rootloop.core.loop.target_table import KeptTarget, as_its_targets_run_it, saved_targets
+from rootloop.core.loop.window_delay import averaged
 from rootloop.core.model.model import Model
 from rootloop.core.results import result
 
@@ -110,7 +111,15 @@ class RunningLoop:
         parts = [f"{opened} of {model.shape[0]} loops open" if opened else "all loops closed"]
         if self.sample_period:
             parts.append(f"sampled every {self.sample_period:g} {model.time_unit}")
+        if window := max((known.stage.delay for known in self.staged.values()), default=0.0):
+            parts.append(f"{window:g} {model.time_unit} relay window as dead time")
         return ", ".join(parts)
+
+    @cached_property
+    def staged(self) -> dict[int, InputRange]:
+        """By input, counted from 0: the actuators that have a relay or a cooler."""
+        known = map(self.rig.inputs.get, self.model.inputs)
+        return {column: each for column, each in enumerate(known) if each and each.stage}
 
     @cached_property
     def curved(self) -> CurvedPath | None:
@@ -162,7 +171,7 @@ class RunningLoop:
 
     @property
     def input_range(self) -> InputRange | None:
-        """The actuator's whole range: the rig's, the scenario's limits, or 0 to 100 for an input in %."""
+        """The actuator: the rig's; or else the scenario's limits, or 0 to 100 for an input in %."""
         driven = self.model.paired_input(self.in_view)
         name, unit = self.model.inputs[driven], self.model.input_units[driven]
         known, limit = self.rig.inputs.get(name, InputRange()), self.scenario.limits.get(name)
@@ -236,11 +245,20 @@ class RunningLoop:
             return self
         return replace(self, model=self.model.with_table("curve", None).with_table("schedule", None))
 
+    def averaged(self) -> RunningLoop:
+        """Without ripple or deadband: each relay's window is dead time. Its model must not be saved."""
+        if not self.staged:
+            return self
+        model, rig = averaged(self.model, self.rig)
+        return replace(self, model=model, rig=rig)
+
     def linearised(self) -> RunningLoop:
-        """For linear methods: with its `output_delays` in the plant, and so with nothing that causes them.
+        """For linear methods: `averaged`, and with its `output_delays` in the plant in place of their causes.
 
         Its model is no longer the user's, and must not be saved.
         """
+        if self.staged:
+            return self.averaged().linearised()
         if not self.output_delays:
             return self
         model = self.straightened().model.with_table(TARGET, None)

@@ -1,4 +1,4 @@
-"""Running a loop whose plant has a curve, by the sampled loop."""
+"""Running a loop whose plant has a curve, or relays or a cooler, by the sampled loop."""
 
 import math
 from bisect import bisect_right
@@ -9,6 +9,7 @@ import numpy as np
 from rootloop.core.advancing.closed_loop import closed_loop
 from rootloop.core.advancing.matrix import MatrixPlant
 from rootloop.core.advancing.plant import Plant
+from rootloop.core.advancing.staged import StagedPlant
 from rootloop.core.arrays import Floats
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.simulation.sampled import SampledController
@@ -28,6 +29,7 @@ class CurvedEngine:
         self._signals = np.zeros((len(times), len(self.peaks)))
         plant = MatrixPlant(loop.model, loop.curved)
         self._plant: Plant = _Loaded(plant, loop) if loop.scenario.loads else plant
+        self._plant = StagedPlant(self._plant, loop.staged) if loop.staged else self._plant
 
     @property
     def cuts(self) -> int:

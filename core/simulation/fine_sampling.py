@@ -27,6 +27,8 @@ def needs_sampling(loop: RunningLoop) -> str:
         return "the curve"
     if any(target.firmware for target in loop.targets.values()):
         return "the firmware's law"
+    if loop.staged:
+        return "the output stage"
     if any(scenario.noise.values()):
         return "noise"
     if any(limit.rate < math.inf for limit in scenario.limits.values()):

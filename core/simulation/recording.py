@@ -66,7 +66,7 @@ class Recording:
         controller = SampledController(loop, float(times[-1])) if period else None
         self._engine: Engine | HeldEngine | CurvedEngine
         parts = elements(loop.model) if controller else None
-        if controller and loop.curved:
+        if controller and (loop.curved or loop.staged):
             self._engine = CurvedEngine(loop, times, controller)
         elif controller and parts and not parts.recycle and suits(parts.plant, controller.law.period):
             self._engine = HeldEngine(loop, parts.plant, times, controller, self._bound)

@@ -56,7 +56,7 @@ def measuring_times(loop: RunningLoop, duration: float) -> Floats:
         np.geomspace(first, 0.08, int(_A_DECADE * math.log10(0.08 / first))),
     )
     count = max(2000, 16_000 // loop.model.shape[0] ** 2)
-    if loop.curved:
+    if loop.curved or loop.staged:
         # There each time costs a step of its own, and the run itself is good to no more than 1e-5 or so.
         shares, count = shares[::4], 1000
     after = np.append(duration * shares, _corners(loop))
@@ -100,14 +100,15 @@ def run_metrics(loop: RunningLoop, stable: bool, t: Floats, outputs: Floats) -> 
         return None if stalled or math.isinf(value) else value
 
     return tuple(
-        _output_metrics(loop.scenario, name, t, outputs[output], partial(resting, output))
+        _output_metrics(loop, name, t, outputs[output], partial(resting, output))
         for output, name in enumerate(loop.model.outputs)
     )
 
 
 def _output_metrics(
-    scenario: Scenario, name: str, t: Floats, y: Floats, resting: Callable[[slice], float | None]
+    loop: RunningLoop, name: str, t: Floats, y: Floats, resting: Callable[[slice], float | None]
 ) -> OutputMetrics:
+    scenario = loop.scenario
     error, end = np.abs(setpoint(scenario, name, t) - y), resting(slice(None))
     whole = OutputMetrics(
         float(y[-1]) if end is None else end, float(error.max()), float(np.trapezoid(error, t))
@@ -122,7 +123,7 @@ def _output_metrics(
     if len(t) < 10 or abs(final) <= 1e-6 * np.abs(rise).max():
         return whole
     tail = rise[t >= 0.8 * t[-1]] - final
-    away = abs(tail.mean()) if any(scenario.noise.values()) else np.abs(tail).max()
+    away = abs(tail.mean()) if any(scenario.noise.values()) or loop.staged else np.abs(tail).max()
     if not (is_at_rest(t, rise, final) if end is None else away <= SETTLING_BAND * abs(final)):
         return whole
     step = step_metrics(t, rise, final)

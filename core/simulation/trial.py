@@ -58,6 +58,7 @@ _recent: dict[RunningLoop, Outcome] = {}
 
 def trial(loop: RunningLoop, stability: Stability, progress: Progress) -> Outcome:
     """`stability` is the verdict for small signals. What only shapes the report of a run has no say."""
+    loop = loop.averaged()  # a relay's ripple is no swing
     loop = replace(loop, scenario=replace(loop.scenario, duration=None, dt=None, graphs=(), noise={}, seed=0))
     if (outcome := _recent.get(loop)) is None:
         with np.errstate(all="ignore"):

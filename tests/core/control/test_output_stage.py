@@ -11,8 +11,12 @@ from rootloop.core.control.output_stage import OutputStage, Switching
 
 def spells(stage, duties, period):
     """Each level that the stage gives, and for how long."""
-    switching = Switching(stage)
-    pieces = [p for k, duty in enumerate(duties) for p in switching.stretches(duty, k * period, period)]
+    switching, now, pieces = Switching(stage), 0.0, []
+    for count, duty in enumerate(duties, 1):
+        while now < count * period:
+            level, until = switching.step(duty, now), switching.next_step(now, count * period)
+            pieces.append((level, until - now))
+            now = until
     return [(level, sum(span for _, span in run)) for level, run in groupby(pieces, lambda piece: piece[0])]
 
 
