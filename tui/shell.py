@@ -38,6 +38,12 @@ class ConnectedBench(Protocol):
     def quit_warning(self) -> str:
         """What quitting now would interrupt, or nothing."""
 
+    def run_to_leave(self) -> str:
+        """The name of a run that the user may want to carry on without the app, or nothing."""
+
+    def detach(self) -> None:
+        """Let that run carry on, blocking until that is agreed."""
+
     def let_go(self, cause: str) -> None:
         """Begin closing, without blocking."""
 

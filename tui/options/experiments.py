@@ -66,6 +66,14 @@ STEP = Options(
     _COOL,
 )
 
+HOLD = Options(
+    Option("at", "Hold at ({unit})", "the set point", metavar="VALUE", required=True),
+    Option(
+        "duration", "Duration", "seconds, or 15m, 2h", metavar="T", read=read_seconds, blank="until stopped"
+    ),
+    _COOL,
+)
+
 RELAY = Options(
     Option("around", "About ({unit})", "the reading to oscillate about", metavar="T", required=True),
     Option("hysteresis", "Hysteresis ({unit})", "of the reading", metavar="D", default=RelayTest.hysteresis),

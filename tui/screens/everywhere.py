@@ -10,6 +10,7 @@ from rootloop.core.progress import Progress
 from rootloop.tui import state
 from rootloop.tui.actions import EVERYWHERE
 from rootloop.tui.screens.base import ProgramScreen
+from rootloop.tui.shell import ConnectedBench
 from rootloop.tui.widgets.menu import ActionMenu
 
 
@@ -125,9 +126,26 @@ async def report(screen: ProgramScreen) -> None:
 
 async def quit(screen: ProgramScreen) -> None:
     bench = screen.shell.bench
-    warning = bench.quit_warning() if bench else ""
-    if (not warning or await screen.confirm("Quit?", warning)) and await may_discard(screen):
-        screen.shell.leave()
+    leaves_running = await ask_to_let_go(screen, bench, "Quit?") if bench else False
+    if leaves_running is None or not await may_discard(screen):
+        return
+    if bench and leaves_running:
+        await screen.compute("Detaching", lambda _: bench.detach())
+    screen.shell.leave()
+
+
+async def ask_to_let_go(screen: ProgramScreen, bench: ConnectedBench, title: str) -> bool | None:
+    """Whether its run is to be left running; None if the user would rather stay."""
+    if run := bench.run_to_leave():
+        options = [f"Stop the {run}, and switch the outputs off", f"Leave the {run} running"]
+        note = (
+            "A run that is left keeps its limits and its log, for as long as this computer stays on. "
+            "The bench screen takes it up again, and ! stops it."
+        )
+        choice = await screen.choose(title, options, note=note)
+        return None if choice is None else choice == 1
+    warning = bench.quit_warning()
+    return False if not warning or await screen.confirm(title, warning) else None
 
 
 async def offer_drafts(screen: ProgramScreen) -> None:

@@ -1,5 +1,6 @@
 """Lines of text that send only what has changed."""
 
+import re
 from collections.abc import Sequence
 from itertools import takewhile, zip_longest
 from operator import eq
@@ -12,6 +13,8 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from rootloop.tui.terminal import printable
+
+_NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?")
 
 
 class Lines(Widget):
@@ -59,7 +62,16 @@ class Lines(Widget):
             base = self.app.console.get_style(line.style) if line.style else None
             rendered = Segment.apply_style(line.render(self.app.console), base)
             segments = [Segment(printable(text), style) for text, style, _ in rendered]
-        return Strip(segments).adjust_cell_length(width).simplify()
+        return _fitted(Strip(segments), width).simplify()
+
+
+def _fitted(strip: Strip, width: int) -> Strip:
+    """A number that the edge would cut is left out whole, since its first digits would read as another."""
+    if strip.cell_length > width:
+        text, cut = strip.text, len(strip.crop(0, width).text)
+        if number := next((n for n in _NUMBER.finditer(text) if 0 < n.start() < cut < n.end()), None):
+            strip = Strip.join([strip.crop(0, cell_len(text[: number.start()])), Strip([Segment("…")])])
+    return strip.adjust_cell_length(width)
 
 
 def _reach_of_change(old: Strip, new: Strip) -> int:

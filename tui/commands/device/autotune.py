@@ -90,7 +90,7 @@ def _offered(bench: Bench, result: RigTuning, output: Output, args: argparse.Nam
     old, trial = bench.read_gains(which=which), bench.plan_trial(result)
     lines = [*output.lines, *gains_table(device, which, {"old": old, "new": proposal.values})]
     data = {**output.data, "values": proposal.values, "old": old}
-    plan = [*proposal_lines(proposal, device), *run_warning(bench, trial.describe(device), False)]
+    plan = [*proposal_lines(proposal, device), *run_warning(bench, trial, False)]
     agreed = args.send if args.yes else agrees([*lines, *plan], "Send the gains, and try them?")
     if not args.yes and sys.stdout.isatty():
         lines = []  # they have just been shown
@@ -110,7 +110,8 @@ def _how_to_use(bench: Bench, result: RigTuning) -> list[str]:
     if bench.device.regulates:
         return [f"To send them: device gains --set {','.join(f'{v:g}' for v in result.proposal.values)}"]
     return [
-        "This loop runs on the computer, so give the gains to each run:",
+        "This loop runs on the computer. Give `device hold` or `device profile` the model that --save",
+        "writes, as --model FILE; or only the gains:",
         f'  --controller "{result.proposal.running:.4}" --period {result.proposal.period:g}',
     ]
 

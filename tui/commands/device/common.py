@@ -20,6 +20,7 @@ from rootloop.devices.keeper.requests import SetLimits
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.options.bench import LINE
 from rootloop.tui.terminal import printable
+from rootloop.tui.views.text.bench import verdict_lines
 
 Action = tuple[str, Callable[[argparse.ArgumentParser], None], Callable[[argparse.Namespace], Output | None]]
 """A summary, what adds its arguments, and what performs it."""
@@ -151,6 +152,8 @@ def _end_on_signal(bench: Bench, number: signal.Signals) -> None:
             warn("the run carries on: `rootloop device attach` follows it, and `device off` stops it")
         elif was_armed:
             warn(bench.status.notice.text)
+            for line in verdict_lines(bench.status.result, bench.device):
+                warn(line)
     raise SystemExit(128 + number)
 
 

@@ -6,7 +6,8 @@ import argparse
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,9 @@ from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
+from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.result import RunResult
+from rootloop.devices.experiments.step import Hold, RampSoak
 from rootloop.devices.keeper.records import off_command
 from rootloop.tui.commands.device.common import (
     confirm,
@@ -23,24 +26,28 @@ from rootloop.tui.commands.device.common import (
     require_consent,
     safety_keys,
 )
-from rootloop.tui.commands.output import Output
+from rootloop.tui.commands.output import Output, emit
 from rootloop.tui.options.bench import RUN
 from rootloop.tui.terminal import printable
 from rootloop.tui.views.text.bench import loop_verdict_line, result_lines, run_warning
-from rootloop.tui.views.text.bench_gains import proposal_lines
+from rootloop.tui.views.text.bench_gains import present_gains_line, proposal_lines
 
 if TYPE_CHECKING:
+    from rootloop.core.model.model import Model
     from rootloop.tui.views.plots.plot import Plot
 
 
 @contextmanager
-def connected_for_run(args: argparse.Namespace, *, heats: bool = True) -> Iterator[Bench]:
-    """What can be refused without the port is refused first. Fills in `args.period`."""
+def connected_for_run(
+    args: argparse.Namespace, model: Model | None = None, *, heats: bool = True
+) -> Iterator[Bench]:
+    """What can be refused without the port is refused first. Fills in `args.period`, by any `model`."""
     if heats:
         require_consent(args)
     with connected(args, wake=heats and args.yes) as bench:
         if args.period is None:
-            args.period = _usual_period(bench.status.period, getattr(args, "duration", None) or math.inf)
+            duration = getattr(args, "duration", None) or math.inf
+            args.period = bench.period_of(model) or _usual_period(bench.status.period, duration)
         yield bench
 
 
@@ -55,14 +62,33 @@ def run_experiment(bench: Bench, experiment: Experiment, args: argparse.Namespac
             raise RootloopError(f"{notes[0]} Add --force to run it all the same")
     elif getattr(args, "controller", None) is not None:
         notes = _give_host_pid(bench, experiment, args.controller)
+    elif isinstance(experiment, Hold | RampSoak) and not (experiment.model or bench.device.regulates):
+        notes = [present_gains_line(bench, experiment.channel - 1)]
+    prepared = bench.prepared(experiment, args.period)
+    if isinstance(prepared, ModelRun):
+        _show_plan(prepared, bench, args)
     if experiment.HEATS:
-        confirm(args, [*run_warning(bench, experiment.describe(bench.device), args.detach), *notes])
-    bench.start(experiment, **RUN.given(args))
+        confirm(args, [*run_warning(bench, prepared, args.detach), *notes])
+    # While the question stood, the rig may have moved on from where the plan starts.
+    bench.start(prepared if getattr(args, "yes", True) else experiment, **RUN.given(args))
     if not args.detach:
         return follow(bench, args)
     log = args.log.absolute()
     how = f"`rootloop device attach` follows it, and `{off_command(bench.connection)}` stops it."
     return Output({"detached": True, "log": str(log)}, [f"The run carries on, logging to {log}.", how])
+
+
+def _show_plan(run: ModelRun, bench: Bench, args: argparse.Namespace) -> None:
+    """On standard error. A script is told only what may go wrong, and only whoever is asked sees plots."""
+    from rootloop.tui.views.plots.bench import planned_plots
+    from rootloop.tui.views.text.bench_gains import model_run_lines
+
+    if args.json and args.yes and not (run.notes or (run.plan and run.plan.shortfalls)):
+        return
+    shown = Output({}, model_run_lines(run, bench.device), partial(planned_plots, run, bench.device))
+    with redirect_stdout(sys.stderr):
+        plain = argparse.Namespace(ascii=args.ascii, json=False, save_plot=None)
+        emit(replace(shown, plots=tuple) if args.yes else shown, plain)
 
 
 def _usual_period(own: float, duration: float) -> float:
@@ -105,6 +131,8 @@ def follow(bench: Bench, args: argparse.Namespace) -> Output:
         "unit": bench.device.channels[result.channel - 1].unit,
         **result.findings,
     }
+    if result.tracking:
+        data["tracking"] = asdict(result.tracking)
     return Output(data, result_lines(result, bench.device), partial(_plots, result))
 
 

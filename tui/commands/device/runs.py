@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING
 
+from rootloop.core.errors import RootloopError
 from rootloop.devices.bench import attach
 from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
+from rootloop.devices.experiments.model_run import Plannable
 from rootloop.devices.experiments.relay import RelayTest
-from rootloop.devices.experiments.step import RampSoak, StepTest
+from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.tui.commands.device.common import (
@@ -24,11 +27,23 @@ from rootloop.tui.options import experiments as options
 from rootloop.tui.options.bench import CHANNEL, RUN, SAFETY
 from rootloop.tui.options.option import Option, Options
 
-_CONTROLLER = Option(
-    "controller",
-    help="the PID that the computer runs, in the rig's units and seconds",
-    metavar="EXPR",
-    read=str,
+if TYPE_CHECKING:
+    from rootloop.core.model.model import Model
+
+_GAINS = Options(
+    Option(
+        "model",
+        help="run this model's controller, plan the output by its plant, and watch the sensor by it",
+        metavar="MODEL",
+        read=str,
+    ),
+    Option(
+        "controller",
+        help="the PID that the computer runs, in the rig's units and seconds",
+        metavar="EXPR",
+        read=str,
+    ),
+    title="the gains, if not the controller's present ones",
 )
 
 
@@ -39,22 +54,32 @@ def add_run_arguments(parser: argparse.ArgumentParser, own: Options, *, heats: b
         SAFETY.add_flags(parser)
 
 
-def _action(summary: str, kind: type[Experiment], own: Options, *, host_pid: bool = False) -> Action:
-    """For an experiment that takes its options as they are. With `host_pid` it may be given a PID."""
+def _action(summary: str, kind: type[Experiment], own: Options) -> Action:
+    """For an experiment that takes its options as they are."""
 
     def add(parser: argparse.ArgumentParser) -> None:
         add_run_arguments(parser, own, heats=kind.HEATS)
-        if host_pid:
-            _CONTROLLER.add_flag(parser)
+        if issubclass(kind, Plannable):
+            _GAINS.add_flags(parser)
 
     def perform(args: argparse.Namespace) -> Output:
-        with connected_for_run(args, heats=kind.HEATS) as bench:
-            given = own.given(args)
+        given = own.given(args)
+        if getattr(args, "model", None) is not None:
+            if args.controller is not None:
+                raise RootloopError("give --model or --controller, not both")
+            given["model"] = _read_model(args.model)
+        with connected_for_run(args, given.get("model"), heats=kind.HEATS) as bench:
             if "baseline" in own.by_name:
                 given.setdefault("baseline", min(2 * args.period, args.duration / 4))
             return run_experiment(bench, kind(channel=args.channel, **given), args)
 
     return summary, add, perform
+
+
+def _read_model(source: str) -> Model:
+    from rootloop.tui.commands.arguments import read_model
+
+    return read_model(source)
 
 
 def _add_loop(parser: argparse.ArgumentParser) -> None:
@@ -65,13 +90,8 @@ def _add_loop(parser: argparse.ArgumentParser) -> None:
 
 
 def _loop(args: argparse.Namespace) -> Output:
-    from rootloop.devices.drivers.sending import tuned_period
-    from rootloop.tui.commands.arguments import read_model
-
-    model = read_model(args.model)
-    args.period = tuned_period(model) if args.period is None else args.period
-    test = LoopTest(model=model, **options.LOOP.given(args))
-    with connected_for_run(args) as bench:
+    test = LoopTest(model=_read_model(args.model), **options.LOOP.given(args))
+    with connected_for_run(args, test.model) as bench:
         return run_experiment(bench, test, args)
 
 
@@ -86,11 +106,12 @@ def _attach(args: argparse.Namespace) -> Output:
 
 
 ACTIONS: Actions = {
-    "step": _action("run a logged step test", StepTest, options.STEP, host_pid=True),
+    "hold": _action("hold a set point, until stopped or for a time", Hold, options.HOLD),
+    "step": _action("run a logged step test", StepTest, options.STEP),
     "relay": _action("run a relay test", RelayTest, options.RELAY),
     "capacitance": _action("measure the thermal capacitance", CapacitanceTest, options.CAPACITANCE),
     "resistance": _action("measure the thermal resistance", ResistanceTest, options.RESISTANCE),
-    "profile": _action("run a ramp-and-soak profile", RampSoak, options.PROFILE, host_pid=True),
+    "profile": _action("run a ramp-and-soak profile", RampSoak, options.PROFILE),
     "loop": ("close all loops of a model on the computer, and step their set points", _add_loop, _loop),
     "watch": _action("log a controller, changing nothing", Watch, options.WATCH),
     "attach": ("follow a detached run to its end", _add_attach, _attach),

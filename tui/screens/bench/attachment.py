@@ -6,7 +6,9 @@ from contextlib import suppress
 
 from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.driver import Device
-from rootloop.devices.keeper.requests import Off
+from rootloop.devices.drivers.staging import unwatched_relays
+from rootloop.devices.experiments.step import Hold, RampSoak
+from rootloop.devices.keeper.requests import Detach, Off
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.shell import Shell
 from rootloop.tui.views.text.bench import sentence
@@ -60,6 +62,15 @@ class Attachment:
             return sentence(_STILL_GOING)
         stopped = f"The {status.run.experiment} run will be stopped. " if status.run else ""
         return f"{stopped}The outputs will be switched off." if status.armed else stopped.strip()
+
+    def run_to_leave(self) -> str:
+        bench, run = self.bench, self.bench.status.run
+        if run is None or run.detached or run.experiment not in (Hold.NAME, RampSoak.NAME):
+            return ""
+        return "" if unwatched_relays(bench.device) and not bench.connection.emulated else run.experiment
+
+    def detach(self) -> None:
+        self.bench.ask(Detach())
 
     def let_go(self, cause: str) -> None:
         self.is_leaving = True

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest, usual_period
-from rootloop.devices.experiments.result import RunResult
+from rootloop.devices.experiments.step import Hold
 from rootloop.tui.options.experiments import AUTOTUNE
 from rootloop.tui.screens import everywhere
+from rootloop.tui.screens.bench import experiments
 from rootloop.tui.screens.bench.desk import BenchDesk
-from rootloop.tui.screens.bench.experiments import run_fields
+from rootloop.tui.screens.bench.gain_sources import autotuned
 from rootloop.tui.screens.bench.setups import first_target
 from rootloop.tui.views.text.bench import run_warning
 from rootloop.tui.views.text.bench_gains import gains_table, rig_tuning_lines
@@ -23,32 +25,38 @@ async def autotune(screen: BenchDesk) -> None:
     """A test that has just finished is not run again unasked."""
     result = screen.idle_bench.status.result
     if result and result.experiment == AutotuneTest.NAME and result.outcome == "finished":
-        await offer(screen, result)
+        await offer(screen)
     else:
         await _start(screen)
 
 
-async def offer(screen: BenchDesk, test: RunResult) -> None:
-    from rootloop.devices.logs.tuning import tune_test
-
-    device = screen.idle_bench.device
-    if screen.rig_tuning is None or screen.rig_tuning.test != test:
-        screen.rig_tuning = await screen.compute(
-            "Tuning", lambda progress: tune_test(test, device, None, progress)
-        )
-    result = screen.rig_tuning
-    choices = {"Open the model with these gains, to look closer": partial(_open, screen, result)}
+async def offer(screen: BenchDesk) -> None:
+    if (result := await autotuned(screen)) is None:
+        return
+    at = f"{result.test.findings['asked']:g} {screen.bench.device.channels[result.test.channel - 1].unit}"
+    screen.channel, choices = result.test.channel - 1, dict[str, Callable[[], Awaitable[None]]]()
     if result.proposal:
-        choices = {
-            "Send them, and try them with a step and a knock": partial(_try, screen, result),
-            **choices,
-        }
-    options = [*choices, "Run another test"]
-    index = await screen.choose("Autotune: new gains", options, note="\n".join(rig_tuning_lines(result)))
+        choices["Send them, and try them with a step and a knock"] = partial(_try, screen, result)
+    if result.tuning.stability.stable:
+        choices[f"Hold at {at.strip()} with them, until it is stopped"] = partial(_hold, screen, result)
+        choices["Run a ramp-and-soak profile with them"] = partial(experiments.profile, screen)
+    choices["Open the model with these gains, to look closer or save it"] = partial(_open, screen, result)
+    choices["Run another test"] = partial(_start, screen)
+    index = await screen.choose(
+        "Autotune: new gains", list(choices), note="\n".join(rig_tuning_lines(result))
+    )
     if index is None:
         screen.say("Nothing was sent; a shows the gains again.")
     else:
-        await choices.get(options[index], partial(_start, screen))()
+        await list(choices.values())[index]()
+
+
+async def _hold(screen: BenchDesk, result: RigTuning) -> None:
+    bench, test = screen.idle_bench, result.test
+    hold = Hold(channel=test.channel, at=test.findings["asked"], model=result.model)
+    hold.check(bench.device, bench.status.limits)
+    period = bench.period_of(hold.model) or bench.status.period
+    await experiments.begin(screen, hold, period=period, log=experiments.new_log(Hold.NAME))
 
 
 async def _start(screen: BenchDesk) -> None:
@@ -58,7 +66,7 @@ async def _start(screen: BenchDesk) -> None:
         reading.set_point if reading.heating and reading.set_point else first_target(own, reading.measurement)
     )
     own_fields = AUTOTUNE.fields({"around": around}, device, unit=own.unit)
-    running = run_fields(device, AutotuneTest.NAME, usual_period(device))
+    running = experiments.run_fields(device, AutotuneTest.NAME, usual_period(device))
     del running["detach"]  # the gains are offered at its end
     fields = {"around": own_fields["around"]} | running | own_fields
 
@@ -71,7 +79,7 @@ async def _start(screen: BenchDesk) -> None:
     if answer := await screen.form(f"Autotune{screen.channel_suffix}", fields, make, note):
         test, how = answer
         start = partial(bench.start, test, **how)
-        if await screen.heat(run_warning(bench, test.describe(device), False), start):
+        if await screen.heat(run_warning(bench, test, False), start):
             screen.follow_run(0)
 
 
@@ -81,7 +89,7 @@ async def _try(screen: BenchDesk, result: RigTuning) -> None:
     which = bench.device.heat_gains(result.test.channel - 1)
     trial = await screen.command(partial(bench.plan_trial, result))
     old = await screen.command(partial(bench.read_gains, which=which))
-    connection, *plan = run_warning(bench, trial.describe(bench.device), False)
+    connection, *plan = run_warning(bench, trial, False)
     lines = [
         connection,
         *gains_table(bench.device, which, {"old": old, "new": result.proposal.values}),

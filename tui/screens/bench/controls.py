@@ -14,7 +14,9 @@ from rootloop.devices.keeper.requests import LeaveRunning, SetLimits
 from rootloop.tui.fields import Field
 from rootloop.tui.formatting import number, read_number, with_unit
 from rootloop.tui.options.bench import SAFETY
+from rootloop.tui.screens.bench.attachment import Attachment
 from rootloop.tui.screens.bench.desk import BenchDesk
+from rootloop.tui.screens.everywhere import ask_to_let_go
 from rootloop.tui.views.text.bench import (
     describe_limits,
     heating_warning,
@@ -147,11 +149,13 @@ async def inject_fault(screen: BenchDesk) -> None:
         screen.say(f"The emulator has a fault: {names[index - 1]}." if index else "The emulator is mended.")
 
 
-async def may_disconnect(screen: BenchDesk, warning: str) -> bool:
+async def may_disconnect(screen: BenchDesk, attachment: Attachment) -> bool:
     bench = screen.bench
     status = bench.status
     if not status.armed or status.needs_us or status.run or status.danger:
-        return not warning or await screen.confirm("Disconnect?", warning)
+        if leaves_running := await ask_to_let_go(screen, attachment, "Disconnect?"):
+            await screen.command(attachment.detach)
+        return leaves_running is not None
     choice = await screen.choose("Disconnect", ["Switch the outputs off", "Leave the controller running"])
     if choice != 1:
         return choice == 0

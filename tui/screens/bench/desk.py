@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, TypeVar
 
 from rootloop.core.control.pid import Pid
@@ -18,7 +19,9 @@ from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.bench.attachment import Attachment
 
 if TYPE_CHECKING:
+    from rootloop.core.model.model import Model
     from rootloop.devices.logs.tuning import RigTuning
+    from rootloop.tui.views.plots.plot import Plot
 
 T = TypeVar("T")
 
@@ -34,6 +37,12 @@ class BenchDesk(ProgramScreen):
         """What was last typed in each experiment's form."""
         self.first_gains: dict[str, Values | Pid] = {}
         self.rig_tuning: RigTuning | None = None
+        self.open_at_autotune: Model | None = None
+        """The model that was open when those gains were found. One that is opened or changed later is newer."""
+
+    @property
+    def open_model(self) -> Model | None:
+        return self.workspace.model if self.workspace.is_open else None
 
     @property
     def bench(self) -> Bench:
@@ -93,6 +102,10 @@ class BenchDesk(ProgramScreen):
                 attachment.outputs_off()
             raise
         return True
+
+    def previewing(self, plots: Sequence[Plot], question: Sequence[str]) -> AbstractContextManager[None]:
+        """Show a planned run above a dialog that has these lines."""
+        return nullcontext()
 
     def follow_run(self, duration: float) -> None:
         """A run has started, which lasts this many seconds; or zero if that is not known."""

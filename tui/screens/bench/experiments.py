@@ -1,8 +1,9 @@
-"""Setting up an experiment: its form, its log, and the confirmation."""
+"""Setting up an experiment: its form, its log, its plan, and the confirmation."""
 
 import itertools
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,60 +11,119 @@ from typing import Any
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
-from rootloop.devices.experiments.step import StepTest
+from rootloop.devices.experiments.model_run import ModelRun, Plannable
+from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.tui.fields import Field
 from rootloop.tui.options.bench import RUN
+from rootloop.tui.options.option import Option
+from rootloop.tui.screens.bench import setups
 from rootloop.tui.screens.bench.desk import BenchDesk
-from rootloop.tui.screens.bench.setups import setups
+from rootloop.tui.screens.bench.gain_sources import PRESENT, GainSource, gain_sources
+from rootloop.tui.views.plots.bench import planned_plots
 from rootloop.tui.views.text.bench import loop_verdict_line, run_warning
+from rootloop.tui.views.text.bench_gains import model_run_lines, present_gains_line
 
 _DRIFT_SECONDS, _DRIFT_DEGREES = 60.0, 0.7
-_ASKED_AFRESH = ("log", "detach")
+_ASKED_AFRESH = ("gains", "period", "log", "detach")
 
 
 async def run(screen: BenchDesk) -> None:
-    bench = screen.idle_bench
-    device, model = bench.device, screen.workspace.model if screen.workspace.is_open else None
-    choices = setups(device, screen.channel, screen.reading, model)
-    index = await screen.choose(f"Experiment{screen.channel_suffix}", [setup.title for setup in choices])
-    if index is None:
-        return
-    setup = choices[index]
-    running = run_fields(device, setup.name, setup.period or bench.status.period)
+    device = screen.idle_bench.device
+    choices = setups.setups(device, screen.channel, screen.reading, screen.open_model)
+    # Where the computer would run the loop, a rig is first tested with none.
+    first = next((k for k, setup in enumerate(choices) if setup.is_open_loop and not device.regulates), 0)
+    titles = [setup.title for setup in choices]
+    if (index := await screen.choose(f"Experiment{screen.channel_suffix}", titles, first)) is not None:
+        await _set_up(screen, choices[index])
+
+
+async def hold(screen: BenchDesk) -> None:
+    device, sources = screen.idle_bench.device, await gain_sources(screen)
+    at = setups.usual_target(screen.signals, screen.reading, next(iter(sources.values())).model)
+    await _set_up(screen, setups.hold(device, screen.channel + 1, at))
+
+
+async def profile(screen: BenchDesk) -> None:
+    device, sources = screen.idle_bench.device, await gain_sources(screen)
+    at = setups.usual_target(screen.signals, screen.reading, next(iter(sources.values())).model)
+    await _set_up(screen, setups.profile(device, screen.channel + 1, at))
+
+
+async def _set_up(screen: BenchDesk, setup: setups.Setup) -> None:
+    bench, note = screen.bench, setup.note
+    sources = await gain_sources(screen) if setup.gains else {}
+    choice = _gains_field(sources, PRESENT if setup.gains == "present" else next(iter(sources), ""))
+    running = run_fields(bench.device, setup.name, setup.period or bench.status.period)
+    if choice:
+        note += "".join(f"\n{word}: {source.meaning}" for word, source in sources.items())
+        running["period"] = RUN.changed("period", blank="auto")["period"].field()
     texts = screen.forms.setdefault(setup.title, {})
     fields = {
         name: field if name in _ASKED_AFRESH else _remembering(field, texts, name)
-        for name, field in {**setup.fields, **running}.items()
+        for name, field in {**setup.fields, **choice, **running}.items()
     }
 
-    def make(**values: Any) -> tuple[Experiment, dict[str, Any]]:
-        experiment = setup.make(**{name: values.pop(name) for name in setup.fields})
-        experiment.check(device, bench.status.limits)
-        return experiment, values
+    def make(gains: str = "", **values: Any) -> tuple[Experiment, dict[str, Any]]:
+        own = {name: values.pop(name) for name in setup.fields}
+        model = sources[gains].model if gains else None
+        experiment = setup.make(**own, **({"model": model} if model else {}))
+        experiment.check(bench.device, bench.status.limits)
+        return experiment, values | {
+            "period": values["period"] or bench.period_of(model) or bench.status.period
+        }
 
-    answer = await screen.form(setup.title, fields, make, setup.note)
-    if answer is None:
-        return
-    experiment, how = answer
-    start, period, detach = partial(bench.start, experiment, **how), how["period"], how["detach"]
-    lines = run_warning(bench, experiment.describe(device), detach)
+    if answer := await screen.form(setup.title, fields, make, note):
+        if isinstance(answer[0], LoopTest):
+            del screen.forms[setup.title]  # its values come from the model, which may be another next time
+        await begin(screen, answer[0], **answer[1])
+
+
+async def begin(screen: BenchDesk, experiment: Experiment, *, period: float, **how: Any) -> None:
+    """Show what it will do, ask, and start it. `how` is for `Bench.start`."""
+    bench, device, detach = screen.bench, screen.bench.device, how.get("detach", False)
+    prepared, notes = experiment, []
     if isinstance(experiment, LoopTest):
-        del screen.forms[setup.title]  # its values come from the model, which may be another next time
         verdict = await screen.compute("Checking", partial(experiment.verdict, device, period))
-        lines.append(loop_verdict_line(verdict, period))
+        notes = [loop_verdict_line(verdict, period)]
+    elif isinstance(experiment, Plannable) and experiment.model:
+        prepared = await screen.compute("Planning", partial(bench.prepared, experiment, period))
+    elif isinstance(experiment, Hold | RampSoak) and not device.regulates:
+        notes = [await screen.command(partial(present_gains_line, bench, screen.channel))]
+    if isinstance(prepared, ModelRun):
+        notes = model_run_lines(prepared, device)
     if _is_spoilt_by_drift(experiment, screen):
-        lines.append(f"The {screen.signals.name} is still moving, which spoils a step test: `steady` waits.")
+        notes.append(f"The {screen.signals.name} is still moving, which spoils a step test: `steady` waits.")
+    # It is planned again when it starts, from wherever the rig has got to by then.
+    start = partial(bench.start, experiment, period=period, **how)
+    lines = [*run_warning(bench, prepared, detach), *notes]
     if not experiment.HEATS and not (detach and bench.status.armed):
         await screen.command(start)
-    elif not await screen.heat(lines, start):
-        return
-    screen.follow_run(experiment.duration if isinstance(experiment, StepTest | LoopTest | Watch) else 0)
+    else:
+        with screen.previewing(
+            planned_plots(prepared, device) if isinstance(prepared, ModelRun) else (), lines
+        ):
+            if not await screen.heat(lines, start):
+                return
+    screen.follow_run(_length(experiment, screen.reading.measurement))
 
 
 def run_fields(device: Device, name: str, period: float) -> dict[str, Field[Any]]:
     """What any run asks. Its log's name starts with `name`."""
-    return RUN.changed("period", required=True).fields({"period": period, "log": _new_log(name)}, device)
+    return RUN.changed("period", required=True).fields({"period": period, "log": new_log(name)}, device)
+
+
+def new_log(name: str) -> str:
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M')}"
+    names = itertools.chain([f"{stem}.csv"], (f"{stem}-{count}.csv" for count in itertools.count(2)))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _gains_field(sources: Mapping[str, GainSource], usual: str) -> dict[str, Field[Any]]:
+    """Nothing, if there is no choice."""
+    if len(sources) < 2:
+        return {}
+    return {"gains": Option("gains", "Gains", choices=tuple(sources), required=True).field(usual)}
 
 
 def _remembering(field: Field[Any], texts: dict[str, str], name: str) -> Field[Any]:
@@ -76,6 +136,13 @@ def _remembering(field: Field[Any], texts: dict[str, str], name: str) -> Field[A
     return replace(field, text=texts.get(name, field.text), read=read)
 
 
+def _length(experiment: Experiment, reading: float) -> float:
+    """In seconds; zero if that is not known."""
+    if isinstance(experiment, RampSoak):
+        return experiment.profile.duration(reading)
+    return experiment.duration or 0.0 if isinstance(experiment, StepTest | LoopTest | Watch | Hold) else 0.0
+
+
 def _is_spoilt_by_drift(experiment: Experiment, screen: BenchDesk) -> bool:
     if not isinstance(experiment, StepTest) or experiment.baseline is None or experiment.start is not None:
         return False
@@ -83,10 +150,4 @@ def _is_spoilt_by_drift(experiment: Experiment, screen: BenchDesk) -> bool:
     recent = [
         s.readings[screen.channel].measurement for s in samples if samples[-1].time - s.time <= _DRIFT_SECONDS
     ]
-    return abs(recent[-1] - recent[0]) > _DRIFT_DEGREES * screen.signals.degree
-
-
-def _new_log(name: str) -> str:
-    stem = f"{name}-{time.strftime('%Y%m%d-%H%M')}"
-    names = itertools.chain([f"{stem}.csv"], (f"{stem}-{count}.csv" for count in itertools.count(2)))
-    return next(name for name in names if not os.path.lexists(name))
+    return not experiment.model and abs(recent[-1] - recent[0]) > _DRIFT_DEGREES * screen.signals.degree

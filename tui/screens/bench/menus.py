@@ -5,7 +5,7 @@ from rootloop.tui.screens.bench import autotuning, connecting, console, controls
 
 _FIT = Action("5", "fit", "fit", "Fit a model to the last run")
 _COMPARE = Action("7", "compare", "compare", "Compare the last run with the open model's prediction")
-_VIEW = Action("v", "next_view", "view", "Show the last run whole, or go back to the live trend")
+_VIEW = Action("v", "next_view", "view", "Show the whole run, or go back to the live trend")
 
 DISCONNECTED = (
     Action("1", "connect", "connect", "Connect to a serial controller", (connecting.controller,)),
@@ -24,6 +24,12 @@ CONNECTED = (
         "Test, fit and tune, given only the working point",
         (autotuning.autotune,),
     ),
+    Action(
+        "h", "converse", "hold", "Hold a set point, for a time or overnight, with a log", (experiments.hold,)
+    ),
+    Action(
+        "p", "converse", "profile", "Run a ramp-and-soak profile, such as a firing", (experiments.profile,)
+    ),
     Action("1", "converse", "set point", "Change the set point", (controls.set_point,)),
     Action(
         "2", "converse", "heat/cool", "Switch heat or cool on or off, or fix the output", (controls.outputs,)
@@ -33,7 +39,7 @@ CONNECTED = (
         "4",
         "converse",
         "experiment",
-        "Run a step test, relay test, profile, Ct, Rt or the model's loops",
+        "Run a step test, relay test, Ct, Rt or the model's loops",
         (experiments.run,),
     ),
     _FIT,
@@ -61,8 +67,8 @@ WELCOME = (
     "   3 Attach           to a run that was left to carry on detached",
     "   4 Open a run log   to see it, fit it, or compare it with the model",
     "",
-    "   Then a (autotune) finds gains, given only the working point. By hand: step",
-    "   test (4), fit (5), tune (L), send (6). From any screen, ! switches off.",
+    "   Once connected, autotune finds gains from the working point alone, and one",
+    "   key holds it or runs a profile. From any screen, ! switches off.",
 )
 
 HELP = """
@@ -70,6 +76,9 @@ The bench drives a controller or a rig of your own, or an emulator of one. Autot
 working point: it tests the rig, offers gains, and tries them with a small step. By hand: run a step test (4),
 fit a model to it (5) and adopt that, tune on the root locus, come back (B) and send the gains (6), step the
 set point again (4), and compare the response with the model's prediction (7).
+
+Hold (h) and profile (p) run with autotune's gains or the open model's. The model's plant then plans the
+output, and you see beforehand where the rig cannot keep up. Quitting offers to leave either running.
 
 With two inputs and two outputs: step both in turn (4), fit and adopt (5), pair and tune the model, and come
 back to close all its loops (4). The computer then runs the model's whole controller.
@@ -83,6 +92,6 @@ run. If the curves part, the model is wrong there, or the run did not start at r
 
 Connecting only reads. What you switch on here is switched off again on !, when you quit or lose the terminal,
 past a limit (8), and when readings stop, stick, or do not show the heat that goes in. If that cannot be
-confirmed, every heading says so. Only a run started as detached outlives the app. Software cannot cover a
+confirmed, every heading says so. Only a run that you detach outlives the app. Software cannot cover a
 power cut or a dead line: a heater that can do harm needs a cut-out of its own.
 """

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import asyncio
 import math
+import textwrap
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -13,12 +17,13 @@ from rich.text import Text
 from textual.app import ComposeResult
 
 from rootloop.core.errors import RootloopError
+from rootloop.core.progress import Progress, no_progress
 from rootloop.devices.bench import Bench
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.result import RunResult
 from rootloop.tui.actions import Action
-from rootloop.tui.screens.bench import autotuning, controls, gains
+from rootloop.tui.screens.bench import autotuning, controls, gains, hints
 from rootloop.tui.screens.bench.attachment import Attachment
 from rootloop.tui.screens.bench.desk import BenchDesk
 from rootloop.tui.screens.bench.menus import CONNECTED, DISCONNECTED, FAULT, HELP, NEXT_CHANNEL, WELCOME
@@ -34,7 +39,19 @@ if TYPE_CHECKING:
 
 SPANS = (60, 120, 300, 600, 1200, 2400, 4800, 12000, 48000)
 FRAME_SECONDS, SLOW_FRAME_SECONDS = 0.5, 3.0
-_FOLLOWED = (AutotuneTest.NAME, GainTrial.NAME)
+_READING_SHARE = 0.05
+"""Of the processor's time, that may go on reading a growing log again."""
+_LEAST_PREVIEW = 6
+
+
+@dataclass
+class _Still:
+    """Plots and lines about a run, in place of the trend. A log that is `growing` is read again when `due`."""
+
+    plots: Sequence[Plot]
+    lines: Sequence[str] = ()
+    growing: Path | None = None
+    due: float = math.inf
 
 
 class BenchScreen(BenchDesk):
@@ -52,10 +69,27 @@ class BenchScreen(BenchDesk):
         )
         self.span = SPANS.index(600)
         self.last_log: Path | None = None
-        self._still: tuple[Sequence[Plot], list[str]] | None = None
-        """Plots and lines about a finished run, in place of the trend."""
+        self._still: _Still | None = None
+        self._preview: Sequence[Plot] = ()
         self._result: RunResult | None = None
-        self._drawn, self._frame_due = -math.inf, False
+        self._drawn, self._frame_due, self._was_armed = -math.inf, False, False
+
+    @contextmanager
+    def previewing(self, plots: Sequence[Plot], question: Sequence[str]) -> Iterator[None]:
+        if plots:
+            width, height = self.app.size
+            # The dialog has a border and a margin on each side, and the heading takes a line.
+            free = height - 3 - sum(len(textwrap.wrap(line, min(width, 120) - 4)) for line in question)
+            both = free >= 3 * _LEAST_PREVIEW
+            self._preview, upper = plots if both else plots[:1], free * 2 // 3 if both else free
+            self.main.styles.height, self.lower.styles.height = max(upper, _LEAST_PREVIEW), free - upper
+            self._draw()
+        try:
+            yield
+        finally:
+            self._preview, self.main.styles.height, self.lower.styles.height = (), None, None
+            if self.shell.is_running:
+                self._draw()
 
     def follow_run(self, duration: float) -> None:
         if duration:
@@ -95,12 +129,11 @@ class BenchScreen(BenchDesk):
             self.shell.bench = self.attachment = Attachment(bench, self.shell, self._news)
             self.shell.unattended.look(bench.keeper)
             self.channel, self._still, self._result = 0, None, None
-            self.forms, self.first_gains = {}, {}
+            self.forms, self.first_gains, self.rig_tuning = {}, {}, None
             self._draw()
-            attached = (
-                "Attached."
-                if bench.status.run
-                else "Connected; nothing was changed. a autotunes; 4 has other tests."
+            attached = "Attached." if bench.status.run else "Connected; nothing was changed."
+            attached += (
+                " a autotunes; 4 has other tests." if bench.device.gain_forms and not bench.status.run else ""
             )
             news = bench.status.trouble or " ".join(map(bench_text.sentence, bench.remarks))
             self.say(news or attached, error=bool(news))
@@ -108,7 +141,7 @@ class BenchScreen(BenchDesk):
     async def disconnect(self) -> None:
         assert self.attachment
         attachment = self.attachment
-        if await controls.may_disconnect(self, attachment.quit_warning()):
+        if await controls.may_disconnect(self, attachment):
             # If this wait is cancelled, or the outputs are not confirmed off, `_news` still sees it through.
             attachment.let_go("you disconnected")
             await self.command(attachment.bench.close)
@@ -158,7 +191,7 @@ class BenchScreen(BenchDesk):
             result = await self.compute(
                 "Predicting", lambda progress: compare(run, modelled_plant(loop, run), progress=progress)
             )
-            self._show_still(([comparison_plot(result)], bench_text.comparison_lines(result)))
+            self._show_still(_Still([comparison_plot(result)], bench_text.comparison_lines(result)))
 
     def _log(self) -> Path:
         run = self.attachment.bench.status.run if self.attachment else None
@@ -167,12 +200,21 @@ class BenchScreen(BenchDesk):
         raise RootloopError("there is no run yet: run an experiment, or open a run log with r")
 
     async def _show_run(self, log: Path) -> None:
-        from rootloop.devices.logs.reading import read_run
+        run = self.attachment.bench.status.run if self.attachment else None
+        still = await self.compute("Reading", partial(_whole_run, log))
+        self._show_still(still if run and run.log == log else replace(still, growing=None))
 
-        run = await self.compute("Reading", lambda progress: read_run(log, progress=progress))
-        self._show_still((run_plots(run), []))
+    async def _read_again(self, still: _Still, log: Path) -> None:
+        """Behind the scenes, so that the view of a run keeps up with it."""
+        run, still.due = self.bench.status.run, math.inf
+        with suppress(RootloopError):
+            newer = await asyncio.to_thread(_whole_run, log, no_progress)
+            if self._still is still:
+                self._show_still(newer if run and run.log == log else replace(newer, growing=None))
+        if self._still is still:
+            self._show_still(None)
 
-    def _show_still(self, still: tuple[Sequence[Plot], list[str]] | None) -> None:
+    def _show_still(self, still: _Still | None) -> None:
         self._still = still
         self._draw()
 
@@ -180,15 +222,13 @@ class BenchScreen(BenchDesk):
         if self.attachment is None:
             return
         bench, status = self.bench, self.bench.status
+        if status.armed and not self._was_armed:
+            self._still = None  # nothing that is over may hide what is now on
+        self._was_armed = status.armed
         if status.result != self._result:
             self._result = status.result
-            self.last_log = status.result.log if status.result else self.last_log
-            if status.result and status.result.outcome == "finished":
-                self.workspace.did(
-                    JobStep.SEND if status.result.experiment == GainTrial.NAME else JobStep.TEST
-                )
-            if status.result and status.result.experiment in _FOLLOWED and self.app.screen is self:
-                self.start(self._follow_up, status.result)
+            if status.result:
+                self._ended(status.result)
         if not bench.is_open:
             self._disconnected(self.attachment)
         elif self.shell.program is self and not self._frame_due:
@@ -196,20 +236,37 @@ class BenchScreen(BenchDesk):
             pause = SLOW_FRAME_SECONDS if self.shell.low_bandwidth else FRAME_SECONDS
             self.set_timer(max(self._drawn + pause - time.monotonic(), 0.001), self._frame)
 
-    async def _follow_up(self, result: RunResult) -> None:
-        """Offer an autotune test's gains, and show their trial beside its prediction."""
-        from rootloop.devices.logs.prediction import compare
-        from rootloop.devices.logs.reading import read_run
+    def _ended(self, result: RunResult) -> None:
+        self.last_log, is_trial = result.log, result.experiment == GainTrial.NAME
+        if is_trial and result.outcome == "fault":
+            self.rig_tuning = None  # they failed, and must not be offered for a hold
+        if result.outcome == "finished":
+            self.workspace.did(JobStep.SEND if is_trial else JobStep.TEST)
+            if self.app.screen is self:
+                self.start(self._follow_up, result)
 
-        if result.experiment == AutotuneTest.NAME and result.outcome == "finished":
-            await autotuning.offer(self, result)
-        elif result.experiment == GainTrial.NAME and result.outcome == "finished" and self.rig_tuning:
+    async def _follow_up(self, result: RunResult) -> None:
+        """Offer an autotune test's gains, show their trial beside its prediction, and a profile whole."""
+        if result.experiment == AutotuneTest.NAME:
+            await autotuning.offer(self)
+        elif result.experiment == GainTrial.NAME and self.rig_tuning:
+            from rootloop.devices.logs.prediction import compare
+            from rootloop.devices.logs.reading import read_run
+
             plant = self.rig_tuning.tuning.loop.plant
             shown = await self.compute(
                 "Predicting", lambda p: compare(read_run(result.log), plant, progress=p)
             )
-            self._show_still(([comparison_plot(shown)], bench_text.comparison_lines(shown)))
+            self._show_ended(_Still([comparison_plot(shown)], bench_text.comparison_lines(shown)))
             self.say(f"It did as predicted, so the new gains stay; {result.safety}.")
+        elif result.tracking and result.samples >= hints.FEWEST_SAMPLES:
+            whole = await asyncio.to_thread(_whole_run, result.log, no_progress)
+            self._show_ended(replace(whole, growing=None))
+
+    def _show_ended(self, still: _Still) -> None:
+        """Unless something else has been switched on while it was being made."""
+        if self.attachment and not self.bench.status.armed:
+            self._show_still(still)
 
     def _disconnected(self, attachment: Attachment) -> None:
         self.shell.bench = self.attachment = None
@@ -225,14 +282,18 @@ class BenchScreen(BenchDesk):
 
     def _frame(self) -> None:
         self._frame_due = False
+        if (still := self._still) and still.growing and time.monotonic() >= still.due and self.attachment:
+            self.start(self._read_again, still, still.growing)
         self.start(self._draw)
 
     def _draw(self) -> None:
         self._drawn = time.monotonic()
         lines: list[Text | str] = list(self._state_lines()) if self.attachment else []
         plots: Sequence[Plot] = ()
-        if self._still:
-            plots, lines = self._still[0], [*lines, *self._still[1]]
+        if self._preview:
+            plots, lines = self._preview, []
+        elif self._still:
+            plots, lines = self._still.plots, [*lines, *self._still.lines]
         elif self.attachment:
             bench = self.bench
             plots = trend_plots(
@@ -246,27 +307,16 @@ class BenchScreen(BenchDesk):
                 view.plot(plot)
         if not plots:
             self.main.show(WELCOME)
-        self.suggest(self._next_step())
+        self.suggest(hints.next_step(self, self.last_log))
         self.refresh_bars()
-
-    def _next_step(self) -> str:
-        if self.attachment is None and self.shell.unattended.runs:
-            return "3 attaches to the detached run; ! stops it"
-        if self.attachment is None:
-            return "5 fits a model to the run" if self.last_log else "1 connects; 2 starts an emulator"
-        status = self.bench.status
-        if status.run or status.danger:
-            return "! stops it, and switches the outputs off"
-        if status.result is None:
-            return "a finds gains by itself; 4 has the other tests"
-        if status.result.experiment == AutotuneTest.NAME and status.result.outcome == "finished":
-            return "a shows the new gains; 5 shows the fit"
-        return "5 fits a model to this run; 7 compares it with the open model"
 
     def _state_lines(self) -> list[Text | str]:
         bench, status = self.bench, self.bench.status
         device, rate = bench.device, f"   ramp {status.rate:g}/min" if status.rate else ""
-        lines: list[Text | str] = [bench_text.describe_connection(bench)]
+        limits = f"   limits {bench_text.describe_limits(bench)}{rate}"
+        lines: list[Text | str] = [
+            bench_text.describe_connection(bench, self.app.size.width - len(limits)) + limits
+        ]
         for channel, reading in enumerate(bench.trend[-1].readings if bench.trend else ()):
             mark = (
                 f"{'>' if channel == self.channel else ' '}{channel + 1}" if len(device.channels) > 1 else ""
@@ -281,9 +331,21 @@ class BenchScreen(BenchDesk):
             lines.append(Text(f"!! {alarm}", "bold red reverse"))
         elif run := status.run:
             detached = " (detached)" if run.detached else ""
-            lines.append(f"{run.experiment}{detached}: {run.doing}; logging to {run.log.name}")
-        elif (result := status.result) and not self._still:
-            lines += bench_text.finding_lines(result.findings, device.channels[result.channel - 1])
-            lines.append(f"Last run: {result.log.name}, {result.samples} samples. 5 fits it, v shows it.")
-        lines[0] = f"{lines[0]}   limits {bench_text.describe_limits(bench)}{rate}"
+            doing = f"{run.experiment}{detached}: {run.doing}"
+            logging = f"{doing}; logging to {run.log.name}"
+            lines.append(logging if len(logging) <= self.app.size.width else doing)
+        elif (result := status.result) and not status.armed:
+            lines += bench_text.verdict_lines(result, device) if self.last_log == result.log else []
+            if not self._still:
+                lines += bench_text.finding_lines(result.findings, device.channels[result.channel - 1])
+                lines.append(f"Last run: {result.log.name}, {result.samples} samples.")
         return lines
+
+
+def _whole_run(log: Path, progress: Progress) -> _Still:
+    from rootloop.devices.logs.reading import read_run
+
+    began = time.thread_time()
+    plots = run_plots(read_run(log, progress=progress))
+    pause = max(SLOW_FRAME_SECONDS, (time.thread_time() - began) / _READING_SHARE)
+    return _Still(plots, growing=log, due=time.monotonic() + pause)

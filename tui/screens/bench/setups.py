@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
@@ -14,7 +14,7 @@ from rootloop.devices.drivers.driver import Channel, Device, Reading, degrees_pe
 from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.relay import RelayTest
-from rootloop.devices.experiments.step import RampSoak, StepTest
+from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.tui.fields import Field, optional_field
@@ -31,7 +31,10 @@ _USUAL = {"duration": "15m", "baseline": "10"}
 
 @dataclass(frozen=True)
 class Setup:
-    """`make` turns the fields' values, by name, into the experiment. `name` starts the log's."""
+    """`make` turns the fields' values, by name, into the experiment. `name` starts the log's.
+
+    gains: if it can be run with a model, whether by default it has the "present" gains or the "newest".
+    """
 
     title: str
     name: str
@@ -39,10 +42,15 @@ class Setup:
     make: Callable[..., Experiment]
     note: str = _TIMES
     period: float | None = None
+    gains: Literal["", "present", "newest"] = ""
+    is_open_loop: bool = False
 
 
 def setups(device: Device, index: int, reading: Reading, model: Model | None) -> list[Setup]:
-    """For the channel of this index, which now has this reading."""
+    """For the channel of this index, which now has this reading.
+
+    Those that every controller has come first, so that their numbers mean the same on all.
+    """
     channel, own = index + 1, device.channels[index]
     watch = Setup(
         "Only log", "watch", options.WATCH.fields({"duration": "1h"}), partial(Watch, channel=channel)
@@ -52,10 +60,11 @@ def setups(device: Device, index: int, reading: Reading, model: Model | None) ->
     target = first_target(own, reading.measurement)
     # Only a heater rests usefully at zero: a tank is then empty.
     output_step = partial(_output_step, device, channel, settles=not own.is_heater)
-    steps = [_set_point_step(device, channel, target)]
+    found = [_set_point_step(device, channel, target), profile(device, channel, target)]
+    if device.relay:
+        found.append(_relay(device, channel, target))
     if device.sets_output:
-        steps.insert(int(device.regulates), output_step(both=False))
-    found = [*steps, _relay(device, channel, target), _profile(device, channel, target)]
+        found.append(output_step(both=False))
     if own.is_thermal:
         found += _thermal_tests(own, channel, target)
     found.append(watch)
@@ -75,10 +84,28 @@ def first_target(own: Channel, now: float) -> float:
     return significant(sum(own.limits) / 2, 2)
 
 
+def usual_target(own: Channel, reading: Reading, model: Model | None) -> float:
+    """Where the loop is working, or else where the model was tuned."""
+    if reading.heating and reading.automatic and reading.set_point is not None:
+        return reading.set_point
+    if model and model.shape == (1, 1) and model.output_units[0] == own.unit:
+        from rootloop.core.loop.rig import saved_rig
+
+        if (sensor := saved_rig(model).outputs.get(model.outputs[0])) and sensor.at is not None:
+            return significant(sensor.at, 3)
+    return first_target(own, reading.measurement)
+
+
+def hold(device: Device, channel: int, target: float) -> Setup:
+    fields = options.HOLD.fields({"at": target}, device, unit=device.channels[channel - 1].unit)
+    return Setup("Hold a set point", "hold", fields, partial(Hold, channel=channel), gains="newest")
+
+
 def _set_point_step(device: Device, channel: int, target: float) -> Setup:
     stepped = with_unit("Set point", device.channels[channel - 1].unit)
     fields = options.STEP.without("start", "settle").fields(_USUAL | {"to": target}, device, stepped=stepped)
-    return Setup("Step the set point", "step", fields, partial(StepTest, channel=channel, drive="set-point"))
+    make = partial(StepTest, channel=channel, drive="set-point")
+    return Setup("Step the set point", "step", fields, make, gains="present")
 
 
 def _output_step(device: Device, channel: int, *, both: bool, settles: bool) -> Setup:
@@ -95,11 +122,10 @@ def _output_step(device: Device, channel: int, *, both: bool, settles: bool) -> 
     make = partial(StepTest, channel=channel, drive="heater", both=both)
     title = f"Step both {name}s in turn, for a 2x2 model" if both else f"Step the {name}, with no loop"
     if not settles:
-        return Setup(title, "step", fields, make)
+        return Setup(title, "step", fields, make, is_open_loop=True)
     title = f"Step the {name} from an operating point" if own.is_heater else title
-    return Setup(
-        title, "step", fields, make, f"The log begins once the rig has settled at the start. {_TIMES}"
-    )
+    note = f"The log begins once the rig has settled at the start. {_TIMES}"
+    return Setup(title, "step", fields, make, note, is_open_loop=True)
 
 
 def _relay(device: Device, channel: int, target: float) -> Setup:
@@ -109,12 +135,14 @@ def _relay(device: Device, channel: int, target: float) -> Setup:
     return Setup("Relay test", "relay", fields, partial(RelayTest, channel=channel))
 
 
-def _profile(device: Device, channel: int, target: float) -> Setup:
+def profile(device: Device, channel: int, target: float) -> Setup:
     own = device.channels[channel - 1]
     rate = 5 * own.degree if device.ramps or device.streams else 0
     fields = options.PROFILE.fields({"segments": f"{target:g}:{rate:g}:10m"}, device, unit=own.unit)
     note = f"Segments are {SEGMENTS_HELP}."
-    return Setup("Ramp and soak", "profile", fields, partial(RampSoak, channel=channel), note)
+    return Setup(
+        "Ramp-and-soak profile", "profile", fields, partial(RampSoak, channel=channel), note, gains="newest"
+    )
 
 
 def _thermal_tests(own: Channel, channel: int, target: float) -> list[Setup]:

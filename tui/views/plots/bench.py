@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rootloop.devices.drivers.driver import Channel, Device
     from rootloop.devices.experiments.guard import Limits
     from rootloop.devices.experiments.live_rig import Sample
+    from rootloop.devices.experiments.model_run import ModelRun
     from rootloop.devices.logs.prediction import Comparison
     from rootloop.devices.logs.reading import RunLog
 
@@ -39,7 +40,7 @@ def trend_plots(
         number = f" {channel + 1}" if several else ""
         readings = [sample.readings[channel] for sample in shown]
         if other.unit == own.unit:
-            acting = [r.working if r.automatic and (r.heating or r.cooling) else None for r in readings]
+            acting = [_set_point(sample, channel) for sample in shown]
             measured = [reading.measurement for reading in readings]
             if any(value is not None for value in acting):
                 measurements.append(
@@ -62,6 +63,14 @@ def trend_plots(
     return [upper, Plot(title, axis, scale, tuple(outputs))]
 
 
+def _set_point(sample: Sample, channel: int) -> float | None:
+    """While a loop is acting. In a planned run it is the profile's, whatever the controller was sent."""
+    reading, planned = sample.readings[channel], sample.planned
+    if planned and planned.channel == channel:
+        return planned.set_point
+    return reading.working if reading.automatic and (reading.heating or reading.cooling) else None
+
+
 def _heights(values: Sequence[float], channel: Channel) -> Axis:
     degree = 10.0 ** math.floor(math.log10(channel.degree))
     usual = 20.0 if channel.is_thermal else channel.limits[0]
@@ -76,14 +85,26 @@ def _heights(values: Sequence[float], channel: Channel) -> Axis:
 def run_plots(run: RunLog) -> list[Plot]:
     record = run.record
     targets = [
-        Series(record.time, values, "set point", kind="dotted", colour="green") for values in run.set_points
+        Series(record.time, values, "set point", kind="dotted", colour="green")
+        for values in (run.set_points if run.profile is None else [run.profile])
     ]
+    if run.profile is not None:
+        targets.append(Series(record.time, run.set_points[0], "sent", kind="dotted", colour="yellow"))
+    if run.planned is not None:
+        targets.append(Series(record.time, run.planned, "planned", kind="dotted", colour="magenta"))
     measured = [Series(record.time, signal.values, signal.name) for signal in record.outputs]
     outputs = [Series(record.time, heater.at(record.time), heater.name) for heater in record.inputs]
     return [
         Plot(run.path.name, Axis(_TIME), Axis(record.outputs[0].unit), (*targets, *measured)),
         Plot("Output", Axis(_TIME), Axis(record.inputs[0].unit), tuple(outputs)),
     ]
+
+
+def planned_plots(run: ModelRun, device: Device) -> list[Plot]:
+    from rootloop.tui.views.plots.profile import plan_plots
+
+    own = device.channels[run.channel - 1]
+    return list(plan_plots(run.plan, own.unit, own.output_unit)) if run.plan else []
 
 
 def comparison_plot(comparison: Comparison) -> Plot:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from rootloop.core.errors import RootloopError
 from rootloop.core.units import TIME_UNITS, time_unit_of
 from rootloop.core.wording import counted
+from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.times import spelt_time
 from rootloop.tui.formatting import number, read_number, table
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from rootloop.core.criteria.verdict import Stability
     from rootloop.devices.bench import Bench
     from rootloop.devices.drivers.driver import Channel, Device, Reading
+    from rootloop.devices.experiments.base import Experiment
     from rootloop.devices.experiments.result import RunResult
     from rootloop.devices.logs.prediction import Comparison
 
@@ -47,12 +50,16 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("" if text[-1:] in ".)!?" else ".")
 
 
-def describe_connection(bench: Bench) -> str:
+def describe_connection(bench: Bench, width: int | None = None) -> str:
+    """To fit a `width`, words are dropped from the controller's name."""
     connection = bench.connection
     where = f"EMULATED at {connection.speed:g}x" if connection.emulated else f"on {connection.port}"
     if connection.address is not None:
         where = f"unit {connection.address} {where}"
-    return f"{bench.device.identity}, {where}"
+    name = bench.device.identity
+    if width is not None and len(name) + len(where) + 2 > width:
+        name = textwrap.shorten(name, max(width - len(where) - 2, 1), placeholder="…")
+    return f"{name}, {where}"
 
 
 def describe_reading(reading: Reading, device: Device, channel: int) -> str:
@@ -109,20 +116,23 @@ def loop_verdict_line(verdict: Stability, period: float) -> str:
     )
 
 
-def run_warning(bench: Bench, plan: str, detached: bool) -> list[str]:
+def run_warning(bench: Bench, experiment: Experiment, detached: bool) -> list[str]:
     ending = (
         "It is DETACHED: it carries on if this program or its terminal goes."
         if detached
         else "They also go off if this program or its terminal goes."
     )
+    plants = {experiment.channel: experiment.plant} if isinstance(experiment, ModelRun) else {}
     times = dict.fromkeys(
-        spelt_time(bench.status.limits.time_to_answer(own)) for own in bench.device.channels
+        spelt_time(bench.status.limits.time_to_answer(own, plants.get(number)))
+        for number, own in enumerate(bench.device.channels, 1)
     )
+    end = "" if experiment.is_endless else "at its end, "
     stop = (
-        f"The outputs go off at its end, on a fault, outside {describe_limits(bench)}, or if "
+        f"The outputs go off {end}on a fault, outside {describe_limits(bench)}, or if "
         f"{' or '.join(times)} of full output does not show."
     )
-    return heating_warning(bench, plan, f"{stop} {ending}")
+    return heating_warning(bench, experiment.describe(bench.device), f"{stop} {ending}")
 
 
 def result_lines(result: RunResult, device: Device) -> list[str]:
@@ -130,10 +140,20 @@ def result_lines(result: RunResult, device: Device) -> list[str]:
     missed = f", {result.missed} missed" if result.missed else ""
     ignored = f"; {counted(result.ignored, 'bad reading')} passed over" if result.ignored else ""
     return [
-        sentence(f"the {result.experiment} run finished; {result.safety}"),
+        sentence(f"{result.story}; {result.safety}"),
         f"{result.samples} samples{missed} in {result.log}{ignored}",
         *finding_lines(result.findings, device.channels[result.channel - 1]),
+        *verdict_lines(result, device),
     ]
+
+
+def verdict_lines(result: RunResult | None, device: Device) -> list[str]:
+    """How well a hold or a profile was followed, however it ended."""
+    if result is None or result.tracking is None:
+        return []
+    from rootloop.tui.views.text.profile import tracking_lines
+
+    return tracking_lines(result.tracking, device.channels[result.channel - 1].unit)
 
 
 def finding_lines(found: Mapping[str, float], channel: Channel) -> list[str]:

@@ -11,9 +11,11 @@ from rootloop.tui.formatting import number, table
 
 if TYPE_CHECKING:
     from rootloop.core.control.pid import Pid
+    from rootloop.devices.bench import Bench
     from rootloop.devices.drivers.driver import Device
     from rootloop.devices.drivers.gains import Values
     from rootloop.devices.drivers.sending import Judgement, Proposal
+    from rootloop.devices.experiments.model_run import ModelRun
     from rootloop.devices.logs.tuning import RigTuning
 
 
@@ -52,6 +54,27 @@ def proposal_lines(proposal: Proposal, device: Device) -> list[str]:
         lines.append("The model's gains follow its curve, but only those of its working point are sent.")
     assumed = "" if proposal.period_is_known else " (assumed)"
     return [*lines, *_verdict_lines(judgement, f"sampled every {proposal.period:g} s{assumed}")]
+
+
+def present_gains_line(bench: Bench, channel: int) -> str:
+    """Of a loop on the computer, which starts with gains that nobody has chosen."""
+    pid = bench.read_pid(which=bench.device.heat_gains(channel))
+    return f"With no model there is no plan, and the computer runs its present gains: {pid:.3}."
+
+
+def model_run_lines(run: ModelRun, device: Device) -> list[str]:
+    """What the model does in a run, and where the rig will not keep up."""
+    from rootloop.tui.views.text.profile import plan_lines
+
+    own, lines = device.channels[run.channel - 1], []
+    if run.gains:
+        lines.append(f"For this run only, the controller is given {run.runs}.")
+    elif run.runs:
+        lines.append(f"The computer runs {run.runs}.")
+    if run.plan and run.plan.shaped:
+        low, high = min(run.plan.shaped), max(run.plan.shaped)
+        lines.append(f"It is sent a shaped set point, between {low:.4g} and {high:.4g} {own.unit}.")
+    return [*lines, *(plan_lines(run.plan, own.unit, own.output_unit) if run.plan else ()), *run.notes]
 
 
 def rig_tuning_lines(result: RigTuning) -> list[str]:
