@@ -59,8 +59,8 @@ def iae(log):
 @in_loop
 async def test_from_step_test_to_better_gains():
     async def step(log):
-        await user.press("4", "2")
-        await fill(user, "35", "15m", "steady", "5", log)
+        await user.press("4", "1")
+        await fill(user, "35", "15m", "steady", *[None] * user.app.workspace.is_open, "5", log)
         await user.press("y")
         bench = user.app.bench.bench
         await asyncio.to_thread(bench.wait, timeout=200)
@@ -285,7 +285,7 @@ async def test_a_detached_run_outlives_the_app_and_is_attached_again():
     with Emulator("tclab") as emulator:
         async with running() as user:
             await to_port(user, "tclab", emulator)
-            await user.press("4", "1")
+            await user.press("4", "enter")
             await fill(user, None, None, "0", None, "long.csv", "y")
             assert "DETACHED" in user.screen
             await user.press("y", "q", "y")
@@ -332,5 +332,5 @@ async def test_a_window_that_is_too_small_still_shows_that_the_heat_is_on():
     async with running(size=(70, 20)) as user:
         await user.press(*"821", "enter")
         await user.until("Connected")
-        await user.press("4", "1", "enter", "y", "L")
+        await user.press("4", "enter", "enter", "y", "L")
         await user.until("HEAT ON]  Window too small")

@@ -26,7 +26,7 @@ from rootloop.tui.commands.device.common import (
     require_consent,
     safety_keys,
 )
-from rootloop.tui.commands.output import Output, emit
+from rootloop.tui.commands.output import Output, emit, warn
 from rootloop.tui.options.bench import RUN
 from rootloop.tui.terminal import printable
 from rootloop.tui.views.text.bench import loop_verdict_line, result_lines, run_warning
@@ -133,6 +133,8 @@ def follow(bench: Bench, args: argparse.Namespace) -> Output:
     }
     if result.tracking:
         data["tracking"] = asdict(result.tracking)
+    if result.reason and args.json:
+        warn(result.story)
     return Output(data, result_lines(result, bench.device), partial(_plots, result))
 
 

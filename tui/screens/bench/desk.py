@@ -38,7 +38,7 @@ class BenchDesk(ProgramScreen):
         self.first_gains: dict[str, Values | Pid] = {}
         self.rig_tuning: RigTuning | None = None
         self.open_at_autotune: Model | None = None
-        """The model that was open when those gains were found. One that is opened or changed later is newer."""
+        """The model that was open when those gains were found. Any other that is open now is newer."""
 
     @property
     def open_model(self) -> Model | None:

@@ -46,7 +46,7 @@ _LEAST_PREVIEW = 6
 
 @dataclass
 class _Still:
-    """Plots and lines about a run, in place of the trend. A log that is `growing` is read again when `due`."""
+    """Plots and lines about a run, in place of the trend. A `growing` log is read again when `due`."""
 
     plots: Sequence[Plot]
     lines: Sequence[str] = ()
