@@ -1,11 +1,13 @@
 """The interaction measure screen."""
 
+from contextlib import suppress
 from typing import cast
 
+from rootloop.core.errors import RootloopError
+from rootloop.core.multivariable.partition import Sizes, saved_sizes
 from rootloop.tui.actions import Action
 from rootloop.tui.formatting import read_whole
 from rootloop.tui.screens.interaction.answer_view import InteractionAnswer
-from rootloop.tui.screens.interaction.comparing import ComparingScreen
 from rootloop.tui.screens.interaction.measure_views import (
     ClosedLoopView,
     DividerView,
@@ -14,11 +16,14 @@ from rootloop.tui.screens.interaction.measure_views import (
     StabilityView,
 )
 from rootloop.tui.screens.interaction.pairing_views import GainsView, SearchView
+from rootloop.tui.screens.matrix_views.base import MatrixScreen
 from rootloop.tui.screens.matrix_views.keys import NEXT_NORM, PAIR_DIAGONAL
 from rootloop.tui.screens.matrix_views.questions import block_sizes
 
+MOST_COMPARED = 5
 
-class InteractionScreen(ComparingScreen):
+
+class InteractionScreen(MatrixScreen):
     HEADING = "Interaction"
     HELP = """
     Which input should drive which output, and how much will the loops disturb one another? The answer (0)
@@ -108,6 +113,23 @@ class InteractionScreen(ComparingScreen):
         NEXT_NORM,
         PAIR_DIAGONAL,
     )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.compared: list[Sizes] = []
+        self.top: float | None = None
+
+    def set_sizes(self, sizes: Sizes) -> None:
+        with suppress(RootloopError):  # the new sizes replace a faulty table
+            self.partitions()  # so that the present one stays on the plots
+        super().set_sizes(sizes)
+
+    def partitions(self) -> list[Sizes]:
+        """The model's own, then the latest others that fit it."""
+        own = saved_sizes(self.model)
+        others = [sizes for sizes in self.compared if sizes != own and sum(sizes) == sum(own)]
+        self.compared = [own, *others][:MOST_COMPARED]
+        return self.compared
 
     async def type_partition(self) -> None:
         if sizes := await block_sizes(self):

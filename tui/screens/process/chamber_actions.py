@@ -29,12 +29,12 @@ def _gains(model: Model) -> tuple[ChamberGains, ChamberGains | None]:
         return ChamberGains(), None
 
 
-def _adopt(screen: ProcessState, study: ChamberStudy) -> None:
-    screen.change(with_gains(screen.workspace.model, study.gains, study.cool_gains))
+def _adopt(state: ProcessState, study: ChamberStudy) -> None:
+    state.change(with_gains(state.screen.workspace.model, study.gains, study.cool_gains))
 
 
-async def edit_gains(screen: ProcessState) -> None:
-    model = screen.workspace.model
+async def edit_gains(state: ProcessState) -> None:
+    model = state.screen.workspace.model
     heat, cool = _gains(model)
     cool_fields = [
         optional_field(field.label, value if cool else None, blank="")
@@ -47,18 +47,18 @@ async def edit_gains(screen: ProcessState) -> None:
         return with_gains(model, ChamberGains(kp, ki, kd), ChamberGains(*own) if separate else None)
 
     note = "A blank cool gain is the same as the heat gain."
-    screen.change(await screen.form("Gains", [*forms.fields(heat, "heat "), *cool_fields], make, note))
+    state.change(await state.screen.form("Gains", [*forms.fields(heat, "heat "), *cool_fields], make, note))
 
 
-async def edit_run(screen: ProcessState) -> None:
-    model = screen.workspace.model
-    if run := await forms.edit(screen, "The run", forms.saved_or(model, "run", ChamberRun())):
-        screen.change(with_part(model, "run", run))
+async def edit_run(state: ProcessState) -> None:
+    model = state.screen.workspace.model
+    if run := await forms.edit(state.screen, "The run", forms.saved_or(model, "run", ChamberRun())):
+        state.change(with_part(model, "run", run))
 
 
-async def tune(screen: ProcessState) -> None:
-    study = chamber_study(screen.workspace.model)
-    bounds = await screen.form(
+async def tune(state: ProcessState) -> None:
+    study = chamber_study(state.screen.workspace.model)
+    bounds = await state.screen.form(
         "Tune on the sampled model",
         [number_field("most overshoot (°C)", SETTLING_BAND), number_field("most Ms", DEFAULT_MS)],
         lambda overshoot, ms: (overshoot, ms),
@@ -67,14 +67,14 @@ async def tune(screen: ProcessState) -> None:
     if bounds:
         overshoot, ms = bounds
         _adopt(
-            screen,
-            await screen.tune(lambda p: tune_chamber(study, overshoot=overshoot, ms=ms, progress=p)),
+            state,
+            await state.tune(lambda p: tune_chamber(study, overshoot=overshoot, ms=ms, progress=p)),
         )
-        screen.say("Tuned. u undoes it.")
+        state.screen.say("Tuned. u undoes it.")
 
 
-async def edit_exponents(screen: ProcessState) -> None:
-    model = screen.workspace.model
+async def edit_exponents(state: ProcessState) -> None:
+    model = state.screen.workspace.model
     base = forms.saved_or(model, "tc01_base", TC01_BASE)
     present = tc01_exponents(_gains(model)[0], base=base)
     exponents = [number_field(f"{name} exponent", n) for name, n in zip("PID", present, strict=True)]
@@ -90,18 +90,20 @@ async def edit_exponents(screen: ProcessState) -> None:
         "Gain = base x 2^exponent; -9 is off. Enter adopts these for heat and cool,\n"
         "unless only the base changed. The default base is assumed: set your own."
     )
-    screen.change(await screen.form("TC01 exponents", [*exponents, *forms.fields(base, "base ")], make, note))
+    state.change(
+        await state.screen.form("TC01 exponents", [*exponents, *forms.fields(base, "base ")], make, note)
+    )
 
 
-async def calculate(screen: ProcessState) -> None:
+async def calculate(state: ProcessState) -> None:
     options = ["Ct, from a burst of full heat", "Rt, from a steady temperature", "Change the energy unit"]
-    choice = await screen.choose("Thermal coefficients", options)
-    if choice is not None and await screen.may_rebuild():
-        await (_measure_capacitance, _measure_resistance, _choose_unit)[choice](screen)
+    choice = await state.screen.choose("Thermal coefficients", options)
+    if choice is not None and await state.may_rebuild():
+        await (_measure_capacitance, _measure_resistance, _choose_unit)[choice](state)
 
 
-async def _measure_capacitance(screen: ProcessState) -> None:
-    chamber = saved_chamber(screen.workspace.model)
+async def _measure_capacitance(state: ProcessState) -> None:
+    chamber = saved_chamber(state.screen.workspace.model)
     unit = chamber.energy_unit
     labels = ("heater power (W)", "heating time (s)", "start (°C)", "peak (°C)")
     present = (chamber.in_unit("J").heater, 60, chamber.ambient, None)
@@ -110,76 +112,76 @@ async def _measure_capacitance(screen: ProcessState) -> None:
         ct = thermal_capacitance(watts, seconds, peak - start, unit=unit)
         return chamber_text.capacitance_line(watts, seconds, peak - start), ct, watts / JOULES[unit]
 
-    if result := await screen.form(
+    if result := await state.screen.form(
         "Ct = power x time / rise", list(map(number_field, labels, present)), make
     ):
         line, ct, heater = result
-        choice = await screen.choose(
+        choice = await state.screen.choose(
             "Use it?", ["Use this Ct, and the power as Kh", "Use this Ct alone"], note=line
         )
         if choice is not None:
             measured = replace(chamber, ct=ct, heater=chamber.heater if choice else heater)
-            screen.change(with_process(screen.workspace.model, measured))
+            state.change(with_process(state.screen.workspace.model, measured))
 
 
-async def _measure_resistance(screen: ProcessState) -> None:
-    chamber = saved_chamber(screen.workspace.model)
+async def _measure_resistance(state: ProcessState) -> None:
+    chamber = saved_chamber(state.screen.workspace.model)
     labels = ("mean power (W)", "chamber (°C)", "ambient (°C)")
 
     def make(watts: float, inside: float, ambient: float) -> tuple[str, float]:
         rt = thermal_resistance(watts, inside - ambient, unit=chamber.energy_unit)
         return chamber_text.resistance_line(watts, inside - ambient), rt
 
-    result = await screen.form(
+    result = await state.screen.form(
         "Rt = rise / power", list(map(number_field, labels, (None, None, chamber.ambient))), make
     )
-    if result and await screen.choose("Use it?", ["Use this Rt"], note=result[0]) is not None:
-        screen.change(with_process(screen.workspace.model, replace(chamber, rt=result[1])))
+    if result and await state.screen.choose("Use it?", ["Use this Rt"], note=result[0]) is not None:
+        state.change(with_process(state.screen.workspace.model, replace(chamber, rt=result[1])))
 
 
-async def _choose_unit(screen: ProcessState) -> None:
-    chamber, units = saved_chamber(screen.workspace.model), list(JOULES)
-    choice = await screen.choose(
+async def _choose_unit(state: ProcessState) -> None:
+    chamber, units = saved_chamber(state.screen.workspace.model), list(JOULES)
+    choice = await state.screen.choose(
         "Energy unit", units, units.index(chamber.energy_unit), "The values are converted."
     )
     if choice is not None:
-        screen.change(with_process(screen.workspace.model, chamber.in_unit(units[choice])))
-        screen.say(f"The parameters (2) are now in {units[choice]}.")
+        state.change(with_process(state.screen.workspace.model, chamber.in_unit(units[choice])))
+        state.screen.say(f"The parameters (2) are now in {units[choice]}.")
 
 
-async def vary(screen: ProcessState) -> None:
-    percent = await screen.ask(
+async def vary(state: ProcessState) -> None:
+    percent = await state.screen.ask(
         "Vary Rt, Ct, Kh and tp by (%)",
-        number(screen.percent),
+        number(state.percent),
         lambda text: checked_percent(read_number(text)),
     )
     if percent:
-        screen.percent, screen.view = percent, VIEWS.index("sensitivity")
-        await screen.run_again()
+        state.percent, state.view = percent, VIEWS.index("sensitivity")
+        await state.run_again()
 
 
-async def start_guide(screen: ProcessState) -> None:
-    study = start_stage(chamber_study(screen.workspace.model), "kp")
-    screen.stage, screen.gain = "kp", 0
-    _adopt(screen, study)
-    await screen.run_again()
+async def start_guide(state: ProcessState) -> None:
+    study = start_stage(chamber_study(state.screen.workspace.model), "kp")
+    state.stage, state.gain = "kp", 0
+    _adopt(state, study)
+    await state.run_again()
 
 
-async def next_stage(screen: ProcessState) -> None:
+async def next_stage(state: ProcessState) -> None:
     stages = [*STAGES, ""]
-    screen.stage = stages[stages.index(screen.stage) + 1]
-    if screen.stage:
-        screen.gain = stages.index(screen.stage)
+    state.stage = stages[stages.index(state.stage) + 1]
+    if state.stage:
+        state.gain = stages.index(state.stage)
     else:
-        screen.say("Done: these gains are the model's controller.")
-    await screen.run_again()
+        state.screen.say("Done: these gains are the model's controller.")
+    await state.run_again()
 
 
-async def follow_advice(screen: ProcessState) -> None:
-    study, stage = chamber_study(screen.workspace.model), screen.stage
-    tuned, trials = await screen.tune(lambda progress: finish_stage(study, stage, progress))
-    _adopt(screen, tuned)
-    screen.say(f"After {len(trials)} run(s): {trials[-1].advice}.")
+async def follow_advice(state: ProcessState) -> None:
+    study, stage = chamber_study(state.screen.workspace.model), state.stage
+    tuned, trials = await state.tune(lambda progress: finish_stage(study, stage, progress))
+    _adopt(state, tuned)
+    state.screen.say(f"After {len(trials)} run(s): {trials[-1].advice}.")
 
 
 ACTIONS = (

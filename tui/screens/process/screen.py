@@ -20,6 +20,7 @@ from rootloop.core.plants.process_model import matrix_agrees, saved_process, wit
 from rootloop.core.progress import Progress
 from rootloop.tui.actions import Action
 from rootloop.tui.screens import everywhere
+from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.process import chamber, chamber_actions, forms, tanks
 from rootloop.tui.screens.process.page import ProcessPage
 from rootloop.tui.screens.process.state import ProcessState
@@ -56,7 +57,7 @@ _BROWSING = (
 _REBUILD = (Action("r", "rebuild", "rebuild the matrix", "Make the plant matrix from the parameters again"),)
 
 
-class ProcessScreen(ProcessState):
+class ProcessScreen(ProgramScreen):
     CSS_PATH = "screen.tcss"
     HEADING = "Process models"
     NEEDS_MODEL = False
@@ -67,6 +68,7 @@ class ProcessScreen(ProcessState):
 
     def __init__(self) -> None:
         super().__init__()
+        self.state = ProcessState(self)
         self.summary, self.picture = Lines(id="summary"), PlotView()
         self.page_shown = ProcessPage(())
 
@@ -83,35 +85,37 @@ class ProcessScreen(ProcessState):
 
     @property
     def views(self) -> tuple[str, ...]:
-        return chamber.VIEWS if isinstance(self.process, Chamber) else tanks.VIEWS
+        return chamber.VIEWS if isinstance(self.state.process, Chamber) else tanks.VIEWS
 
     def heading(self) -> str:
-        if self.process is None or self.unfit:
+        if self.state.process is None or self.state.unfit:
             return self.HEADING
-        if self.stage:
-            return f"Guided tuning ({list(STAGES).index(self.stage) + 1}/{len(STAGES)})"
-        return f"{self.views[self.view].capitalize()} ({self.view + 1}/{len(self.views)})"
+        if self.state.stage:
+            return f"Guided tuning ({list(STAGES).index(self.state.stage) + 1}/{len(STAGES)})"
+        return f"{self.views[self.state.view].capitalize()} ({self.state.view + 1}/{len(self.views)})"
 
     def help_text(self) -> str:
-        if self.process is None:
+        if self.state.process is None:
             return self.HELP
-        return f"{self.HELP.strip()}\n{chamber.HELP if isinstance(self.process, Chamber) else tanks.HELP}"
+        return (
+            f"{self.HELP.strip()}\n{chamber.HELP if isinstance(self.state.process, Chamber) else tanks.HELP}"
+        )
 
     def actions(self) -> Sequence[Action]:
-        if self.process is None:
+        if self.state.process is None:
             return _CHOOSING
-        if self.unfit:
+        if self.state.unfit:
             return (_PROCESS[0], *_REBUILD)
-        if self.stage:
+        if self.state.stage:
             return (*_GAIN, *chamber_actions.GUIDE_ACTIONS)
-        own = chamber_actions.ACTIONS if isinstance(self.process, Chamber) else tanks.ACTIONS
-        return (*_PROCESS, *own, *_GAIN, *_BROWSING, *(_REBUILD if self.edited else ()))
+        own = chamber_actions.ACTIONS if isinstance(self.state.process, Chamber) else tanks.ACTIONS
+        return (*_PROCESS, *own, *_GAIN, *_BROWSING, *(_REBUILD if self.state.edited else ()))
 
     async def model_changed(self) -> None:
         model = self.workspace.model
         trouble = self._follow(model)
         self.refresh_bars()
-        if self.process is None:
+        if self.state.process is None:
             self._show(self._menu_page(trouble or "The open model was not made from physical parameters."))
         elif trouble:
             self._show(
@@ -123,15 +127,15 @@ class ProcessScreen(ProcessState):
             await self._run(model)
 
     def back(self) -> Awaitable[None] | None:
-        if not self.stage:
+        if not self.state.stage:
             return super().back()
-        self.stage = ""
+        self.state.stage = ""
         return self.model_changed()
 
     # Actions
 
-    def do(self, action: Callable[[ProcessScreen], Awaitable[None] | None]) -> Awaitable[None] | None:
-        return action(self)
+    def do(self, action: Callable[[ProcessState], Awaitable[None] | None]) -> Awaitable[None] | None:
+        return action(self.state)
 
     async def begin(self, starter: int) -> None:
         _, example, changes = _STARTERS[starter]
@@ -139,7 +143,7 @@ class ProcessScreen(ProcessState):
         if changes and (process := saved_process(model)):
             model = with_process(model, process.updated(changes))
         if await everywhere.may_discard(self):
-            self.process = None
+            self.state.process = None
             self.workspace.open(model)
 
     async def choose_process(self) -> None:
@@ -148,26 +152,28 @@ class ProcessScreen(ProcessState):
             await self.begin(choice)
 
     async def edit_parameters(self) -> None:
-        if self.process is None or not await self.may_rebuild():
+        if self.state.process is None or not await self.state.may_rebuild():
             return
-        if process := await forms.edit(self, self.process.TITLE, self.process):
-            self.change(with_process(self.workspace.model, process))
+        if process := await forms.edit(self, self.state.process.TITLE, self.state.process):
+            self.state.change(with_process(self.workspace.model, process))
 
     def rebuild(self) -> None:
-        if self.process:
-            self.change(with_process(self.workspace.model, self.process))
+        if self.state.process:
+            self.state.change(with_process(self.workspace.model, self.state.process))
             self.say("Rebuilt from the parameters. u undoes it.")
 
     def scale(self, direction: int) -> None:
-        scaled = chamber.scaled if isinstance(self.process, Chamber) else tanks.scaled
-        self.change(scaled(self.workspace.model, self.gain, direction), f"process gain {self.gain}")
+        scaled = chamber.scaled if isinstance(self.state.process, Chamber) else tanks.scaled
+        self.state.change(
+            scaled(self.workspace.model, self.state.gain, direction), f"process gain {self.state.gain}"
+        )
 
     def mark(self, step: int) -> None:
-        self.gain = (self.gain + step) % max(len(self._gain_labels()), 1)
+        self.state.gain = (self.state.gain + step) % max(len(self._gain_labels()), 1)
         self._show_text(self.page_shown)
 
     async def turn(self, step: int) -> None:
-        self.view = (self.view + step) % len(self.views)
+        self.state.view = (self.state.view + step) % len(self.views)
         await self.model_changed()
 
     # Showing
@@ -177,27 +183,29 @@ class ProcessScreen(ProcessState):
         return ProcessPage(list(map(str, lines)))
 
     def _advice(self) -> str:
-        if self.process is None or self.unfit:
+        if self.state.process is None or self.state.unfit:
             return ""
-        if self.stage:
+        if self.state.stage:
             return "1 follows the advice; Enter keeps this gain and goes on"
-        if isinstance(self.process, Chamber):
+        if isinstance(self.state.process, Chamber):
             return "2 takes your chamber's figures; 5 finds gains; 6 guides you to them"
         return "2 takes your rig's parameters; 5 designs its controller"
 
     def _follow(self, model: Model) -> str:
         """Take the model's process, and say what stands in the way of running it."""
-        before, self.process = self.process, None
-        self.edited = self.unfit = False
+        before, self.state.process = self.state.process, None
+        self.state.edited = self.state.unfit = False
         try:
-            self.process = saved_process(model)
-            self.edited = self.process is not None and not matrix_agrees(model, self.process)
+            self.state.process = saved_process(model)
+            self.state.edited = self.state.process is not None and not matrix_agrees(
+                model, self.state.process
+            )
         except RootloopError as error:
-            self.unfit, self.stage = True, ""
+            self.state.unfit, self.state.stage = True, ""
             return str(error)
         finally:
-            if type(before) is not type(self.process):
-                self.view, self.gain, self.stage = 0, 0, ""
+            if type(before) is not type(self.state.process):
+                self.state.view, self.state.gain, self.state.stage = 0, 0, ""
         return ""
 
     async def _run(self, model: Model) -> None:
@@ -217,17 +225,17 @@ class ProcessScreen(ProcessState):
             self._show(page)
 
     def _page_maker(self, model: Model) -> Callable[[Progress], ProcessPage]:
-        if not isinstance(self.process, Chamber):
-            return partial(tanks.page, model, self.views[self.view])
-        if self.stage:
-            return partial(chamber.guide_page, model, self.stage)
-        return partial(chamber.page, model, self.views[self.view], self.percent)
+        if not isinstance(self.state.process, Chamber):
+            return partial(tanks.page, model, self.views[self.state.view])
+        if self.state.stage:
+            return partial(chamber.guide_page, model, self.state.stage)
+        return partial(chamber.page, model, self.views[self.state.view], self.state.percent)
 
     def _gain_labels(self) -> list[str]:
-        if self.process is None or self.unfit:
+        if self.state.process is None or self.state.unfit:
             return []
         try:
-            labels = chamber.gain_labels if isinstance(self.process, Chamber) else loop_texts
+            labels = chamber.gain_labels if isinstance(self.state.process, Chamber) else loop_texts
             return labels(self.workspace.model)
         except RootloopError:
             return []
@@ -240,12 +248,16 @@ class ProcessScreen(ProcessState):
 
     def _show_text(self, page: ProcessPage) -> None:
         width = max(self.size.width, 20)
-        lines: list[Text | str] = [*_marked(self._gain_labels(), self.gain, width)]
-        if self.edited:
+        lines: list[Text | str] = [*_marked(self._gain_labels(), self.state.gain, width)]
+        if self.state.edited:
             lines.append(
                 Text("The matrix was edited: this screen follows the parameters, not the matrix.", "bold")
             )
-        notes = cautions(self.workspace.model, self.process) if self.process and not self.unfit else []
+        notes = (
+            cautions(self.workspace.model, self.state.process)
+            if self.state.process and not self.state.unfit
+            else []
+        )
         for line in (*notes, *page.lines):
             lines += textwrap.wrap(line, width, subsequent_indent="  ") if len(line) > width else [line]
         if len(lines) + len(page.more) + (_PLOT_ROWS if page.plots else 0) <= self.size.height - _BAR_ROWS:

@@ -69,8 +69,8 @@ def page(model: Model, view: str, progress: Progress) -> ProcessPage:
     return ProcessPage(tanks_text.result_lines(study, stability, response), plots, len(plots) // 2, overview)
 
 
-async def edit_controller(screen: ProcessState) -> None:
-    model = screen.workspace.model
+async def edit_controller(state: ProcessState) -> None:
+    model = state.screen.workspace.model
     places = [(model.paired_input(output), output) for output in range(len(model.outputs))]
     fields = [
         Field(f"{model.outputs[j]} by {model.inputs[i]}", str(model.controller[i, j]), parse_function)
@@ -83,13 +83,13 @@ async def edit_controller(screen: ProcessState) -> None:
             controller = controller.with_element(*place, element)
         return replace(model, controller=controller)
 
-    screen.change(
-        await screen.form("Controller", fields, make, "pid(Kc, Ti, Td) in seconds, or any expression")
+    state.change(
+        await state.screen.form("Controller", fields, make, "pid(Kc, Ti, Td) in seconds, or any expression")
     )
 
 
-async def edit_run(screen: ProcessState) -> None:
-    model = screen.workspace.model
+async def edit_run(state: ProcessState) -> None:
+    model = state.screen.workspace.model
     run, network = forms.saved_or(model, "run", TankRun()), saved_tanks(model).network()
     fields = [
         *(_steps_field(run, kind) for kind in STEP_KINDS),
@@ -106,7 +106,7 @@ async def edit_run(screen: ProcessState) -> None:
         return with_part(model if same else with_sample_period(model, period), "run", changed)
 
     note = "Part several steps by spaces: 1:0:2 1:300:-2.\nBlank: automatic duration, continuous control."
-    screen.change(await screen.form("The run", fields, make, note))
+    state.change(await state.screen.form("The run", fields, make, note))
 
 
 def _steps_field(run: TankRun, kind: str) -> Field[list[TankStep]]:
@@ -119,30 +119,32 @@ def _steps_field(run: TankRun, kind: str) -> Field[list[TankStep]]:
     )
 
 
-async def design(screen: ProcessState) -> None:
-    if not await screen.may_rebuild():
+async def design(state: ProcessState) -> None:
+    if not await state.may_rebuild():
         return
     choice: int | None = 0
-    if isinstance(screen.process, QuadrupleTank) and screen.process.minimum_phase:
+    if isinstance(state.process, QuadrupleTank) and state.process.minimum_phase:
         note = "2 and 3 are the published two-degree-of-freedom design."
-        choice = await screen.choose("Design", list(METHODS.values()), note=note)
+        choice = await state.screen.choose("Design", list(METHODS.values()), note=note)
     if choice is None:
         return
-    model, method = screen.workspace.model, list(METHODS)[choice]
-    designed = await screen.tune(lambda progress: design_tanks(model, method=method, progress=progress))
+    model, method = state.screen.workspace.model, list(METHODS)[choice]
+    designed = await state.tune(lambda progress: design_tanks(model, method=method, progress=progress))
     pairs = [
         {name: m.inputs[m.paired_input(k)] for k, name in enumerate(m.outputs)} for m in (model, designed)
     ]
-    screen.change(designed)
-    screen.say(("Tuned." if pairs[0] == pairs[1] else "Swapped the pairing, and tuned.") + " u undoes it.")
+    state.change(designed)
+    state.screen.say(
+        ("Tuned." if pairs[0] == pairs[1] else "Swapped the pairing, and tuned.") + " u undoes it."
+    )
 
 
-def toggle_loops(screen: ProcessState) -> None:
-    model = screen.workspace.model
+def toggle_loops(state: ProcessState) -> None:
+    model = state.screen.workspace.model
     run = read_part(model, "run", TankRun())
-    screen.change(with_part(model, "run", replace(run, closed=not run.closed)))
+    state.change(with_part(model, "run", replace(run, closed=not run.closed)))
     if run.closed and all(step.kind == "setpoint" for step in run.steps):
-        screen.say("Set points move nothing in an open loop: add a pump step to the run (4).")
+        state.screen.say("Set points move nothing in an open loop: add a pump step to the run (4).")
 
 
 ACTIONS = (
