@@ -14,8 +14,9 @@ from rootloop.core.arrays import Bools, Floats
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.frequency.whole.sensitivity import Sensitivity
-from rootloop.core.frequency.whole.two_gains import TwoGainPencil
+from rootloop.core.frequency.whole.two_gains import TwoGainPencil, by_cell
 from rootloop.core.locus.gain import GainedController
+from rootloop.core.loop.own_controller import own_elements, with_own_controller
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
@@ -116,8 +117,8 @@ def gain_map(
 def _with_gains(loop: RunningLoop, outputs: tuple[int, int], gains: tuple[float, float]) -> RunningLoop:
     model = loop.model
     for output, gain in zip(outputs, gains, strict=True):
-        plant, controller = model.loop_systems(output)
-        model = model.with_loop(output, plant, GainedController.of(controller).at(gain))
+        turned = GainedController.of(own_elements(model, output)[1]).at(gain)
+        model = with_own_controller(model, output, turned)
     return replace(loop, model=model)
 
 
@@ -147,12 +148,17 @@ def _fill_in_peaks(found: GainMap, progress: Progress) -> None:
         return
     loop = found.at(1.0, 1.0)
     sensitivity = Sensitivity(loop.model, loop.sample_period)
-    cells = [(loop.model.paired_input(output), output) for output in found.outputs]
+    cells = [loop.within(output).cells for output in found.outputs]
     gains = np.column_stack([found.first[columns], found.second[rows]])
+    largest = np.array([found.first[-1], found.second[-1]])
+    for inner, outer in ((0, 1), (1, 0)):
+        if set(cells[outer]) < set(cells[inner]):  # a cascade's outer element has both gains as factors
+            cells[inner] = tuple(cell for cell in cells[inner] if cell not in cells[outer])
+            gains[:, outer] *= gains[:, inner]
+            largest[outer] *= largest[inner]
     # The frequencies that matter at the stable gains farthest out, and nearest in.
     corners = sorted({int(rows.argmax()), int(columns.argmax()), 0})
-    omega = sensitivity.frequencies([dict(zip(cells, gains[k].tolist(), strict=True)) for k in corners])
-    largest = np.array([found.first[-1], found.second[-1]])
+    omega = sensitivity.frequencies([by_cell(cells, gains[k].tolist()) for k in corners])
     plane = TwoGainPencil(sensitivity, cells, largest, omega)
     count = max(_AT_ONCE // (len(omega) * loop.model.shape[0] ** 2), 1)
     for lot in (slice(first, first + count) for first in range(0, len(rows), count)):

@@ -8,9 +8,11 @@ from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import parse
 from rootloop.core.loop.curve_table import path_in_force
+from rootloop.core.loop.own_controller import own_elements, with_own_controller
 from rootloop.core.loop.period import keeping_period
 from rootloop.core.loop.scenario import TABLE
 from rootloop.core.loop.schedule_table import Scheduling, scheduling_in_force, with_scheduling
+from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.loop.tables import Table
 from rootloop.core.model.model import Model
 
@@ -22,19 +24,31 @@ def is_outdated(row: Mapping[str, Any], model: Model) -> bool:
     if not isinstance(owner := row.get(_OWNER), str) or row.get("output") not in model.outputs:
         return False
     try:
-        now = model.loop_systems(model.outputs.index(row["output"]))[1]
+        now = own_elements(model, model.outputs.index(row["output"]))[1]
         return f"{parse(owner):.9}" != f"{now:.9}"
     except RootloopError:
         return True
 
 
-def with_design(model: Model, output: int, controller: System, prefilter: TransferFunction | None) -> Model:
+def with_design(
+    model: Model,
+    output: int,
+    controller: System,
+    prefilter: TransferFunction | None,
+    *,
+    in_scheme: bool = False,
+) -> Model:
     """The model with one loop's controller and prefilter. One typed by hand yields only to a new one.
 
-    A schedule whose gains this replaces is removed.
+    A schedule whose gains this replaces is removed. Only a controller designed `in_scheme` acts through the
+    loop's decoupler or inner loop; any other replaces them. An inner loop's own controller keeps its cascade.
     """
     followed = _scheduling(model)
-    model = keeping_period(model, model.with_loop(output, model.loop_systems(output)[0], controller))
+    if in_scheme or not needs_others(model, output):
+        changed = with_own_controller(model, output, controller)
+    else:
+        changed = model.with_loop(output, model.loop_systems(output)[0], controller)
+    model = keeping_period(model, changed)
     model = with_scheduling(model, None) if followed and not _scheduling(model) else model
     table, name = Table(model, TABLE), model.outputs[output]
     try:

@@ -9,8 +9,9 @@ from functools import cached_property
 from rootloop.core.algebra.delay_system import System
 from rootloop.core.algebra.transfer import ONE, TransferFunction
 from rootloop.core.errors import RootloopError
-from rootloop.core.expressions.arguments import FunctionLike, as_single
+from rootloop.core.expressions.arguments import FunctionLike, as_function, as_single
 from rootloop.core.loop.curve_table import CurvedPath, path_in_force
+from rootloop.core.loop.own_controller import SchemeLoop
 from rootloop.core.loop.rig import InputRange, Rig, Sensor, saved_rig
 from rootloop.core.loop.scenario import TABLE, Change, Scenario
 from rootloop.core.loop.scenario_table import saved_scenario, stale_note
@@ -53,6 +54,8 @@ class RunningLoop:
     focus: int | None = None
     """The output, counted from 0, whose loop is in view within the whole; see `within`."""
     notes: tuple[str, ...] = field(default=(), compare=False)
+    scheme_loop: SchemeLoop | None = field(default=None, repr=False)
+    """Set by `within`; read it by `in_scheme`."""
 
     def __post_init__(self) -> None:
         scenario = self.scenario
@@ -156,8 +159,21 @@ class RunningLoop:
 
     @property
     def elements(self) -> tuple[System, System]:
-        """Its own plant and controller element, with any number of dead times."""
-        return self.model.loop_systems(self.in_view)
+        """Its own plant element and controller, with any number of dead times."""
+        plant, element = self.model.loop_systems(self.in_view)
+        return plant, self.in_scheme.controller if self.in_scheme else element
+
+    @property
+    def in_scheme(self) -> SchemeLoop | None:
+        """The loop in view, if its controller acts through a cascade or a decoupler."""
+        own = self.scheme_loop
+        return own if own and own.output == self.focus else None
+
+    @property
+    def cells(self) -> tuple[tuple[int, int], ...]:
+        """The controller's elements, by input and output, that its gain turns. Its own is the first."""
+        own = self.model.paired_input(self.in_view), self.in_view
+        return self.in_scheme.cells(self.model) if self.in_scheme else (own,)
 
     @property
     def prefilter(self) -> TransferFunction | None:
@@ -231,9 +247,13 @@ class RunningLoop:
         """The loop of one output, counted from 0, with all the others closed around it.
 
         Its margins, stable gains, poles and locus are those of the whole plant as this loop's gain is turned.
+        In a cascade or a decoupler, that is the gain of its own PID, which acts through the rest.
         """
         alone = self.single(output)
-        return alone if self.is_single else replace(self.all_closed(), focus=output)
+        if self.is_single:
+            return alone
+        own = self.in_scheme if output == self.focus else SchemeLoop.of(self.model, output)
+        return replace(self.all_closed(), focus=output, scheme_loop=own)
 
     def all_closed(self) -> RunningLoop:
         """The same with every loop closed."""
@@ -274,15 +294,19 @@ class RunningLoop:
 
     def with_plant(self, plant: FunctionLike) -> RunningLoop:
         """With another plant element in the loop in view."""
-        return self._with_model(self.model.with_loop(self.in_view, plant, self.elements[1]), self.scenario)
+        element = self.model.loop_systems(self.in_view)[1]
+        return self._with_model(self.model.with_loop(self.in_view, plant, element), self.scenario)
 
     def with_controller(self, controller: FunctionLike, prefilter: FunctionLike | None = None) -> RunningLoop:
         """With another controller in the loop in view, and with this prefilter or none."""
         name = self.model.outputs[self.in_view]
         prefilters = {other: value for other, value in self.scenario.prefilters.items() if other != name}
         prefilters |= {} if prefilter is None else {name: as_single(prefilter, "the prefilter")}
-        model = self.model.with_loop(self.in_view, self.elements[0], controller)
-        return self._with_model(model, replace(self.scenario, prefilters=prefilters))
+        scenario = replace(self.scenario, prefilters=prefilters)
+        if self.in_scheme:
+            own = replace(self.in_scheme, controller=as_function(controller, "the controller"))
+            return replace(self._with_model(own.placed_in(self.model), scenario), scheme_loop=own)
+        return self._with_model(self.model.with_loop(self.in_view, self.elements[0], controller), scenario)
 
     def _with_model(self, model: Model, scenario: Scenario) -> RunningLoop:
         """A new element in z brings its period. One that is there already was made continuous on purpose."""

@@ -67,14 +67,18 @@ def inner_pid(model: Model, stage: Stage) -> Pid | None:
     return Pid.from_transfer_function(element) if isinstance(element, TransferFunction) else None
 
 
+def stage_links(model: Model, stage: Stage) -> tuple[tuple[int, TransferFunction], ...]:
+    """By input, what the output of the stage's PID passes through."""
+    if stage.inner is None:
+        return stage.links
+    return ((stage.driven, setpoint_function(model.controller.function(stage.driven, stage.inner))),)
+
+
 def stage_elements(model: Model, stage: Stage) -> dict[int, TransferFunction]:
     """By input, the stage's column of the controller matrix."""
-    links = stage.links
-    if stage.inner is not None:
-        links = ((stage.driven, setpoint_function(model.controller.function(stage.driven, stage.inner))),)
     # Without its settings, so that no product takes over the set-point weights.
     own = replace(stage.pid.transfer_function())
-    return {j: (replace(function) * own).cancelled() for j, function in links}
+    return {j: (replace(function) * own).cancelled() for j, function in stage_links(model, stage)}
 
 
 def with_columns(model: Model, columns: Mapping[int, Mapping[int, TransferFunction]]) -> Model:

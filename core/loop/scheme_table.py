@@ -81,19 +81,20 @@ def with_scheme(model: Model, scheme: Scheme) -> Model:
 
 def needs_others(model: Model, output: int) -> bool:
     """Whether this output's loop was designed to act through other loops, and means nothing without them."""
-    return any(stage.output == output for stage in _readable_stages(model))
+    return any(stage.output == output for stage in readable_scheme(model).stages)
 
 
 def is_in_scheme(model: Model, output: int) -> bool:
     """Whether a new controller on this output's loop would end a stage, as that of an inner loop does too."""
-    return any(output in (stage.output, stage.inner) for stage in _readable_stages(model))
+    return any(output in (stage.output, stage.inner) for stage in readable_scheme(model).stages)
 
 
-def _readable_stages(model: Model) -> tuple[Stage, ...]:
+def readable_scheme(model: Model) -> Scheme:
+    """As `saved_scheme`, but a faulty table is no scheme."""
     try:
-        return saved_scheme(model).stages
+        return saved_scheme(model)
     except RootloopError:
-        return ()
+        return Scheme()
 
 
 def manipulated_plant(model: Model) -> TransferMatrix:

@@ -32,7 +32,7 @@ def fourier_points(span: float, points: int) -> tuple[Complexes, Floats]:
 def series_iae(loop: RunningLoop) -> float | None:
     """The load IAE of a stable loop that is dear to simulate. None unless the series shows itself right."""
     controller, period = loop.elements[1], loop.sample_period
-    if not isinstance(controller, TransferFunction) or is_cured(loop):
+    if not isinstance(controller, TransferFunction) or is_cured(loop) or loop.in_scheme:
         return None
     law, unit = tustin(controller, period) if period else None, at_unit_gain(loop)
     span = 2.0 ** math.ceil(math.log2(natural_span(unit.model)))
@@ -65,7 +65,7 @@ def _plant_terms(unit: RunningLoop, span: float) -> tuple[Complexes, Complexes, 
     for part in values.batches(s):
         at = values.matrices(values.entries(part))
         identity = np.eye(at.rest.shape[1])
-        held.append(solved(identity + at.rest @ at.plant, identity[:, [values.driven]])[:, :inputs, 0])
+        held.append(solved(identity + at.rest @ at.plant, identity[:, values.driven])[:, :inputs, 0])
     row = unit.model.plant.select([unit.in_view], range(inputs))(s)[:, 0]
     return s, seen, (row * np.concatenate(held)).sum(axis=1) / s, growth
 

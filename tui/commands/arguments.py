@@ -13,9 +13,10 @@ from rootloop.core.expressions.named import completed
 from rootloop.core.expressions.parser import doubts, parse
 from rootloop.core.loading.opening import named_file, open_model
 from rootloop.core.loop.curve_table import needed_path
+from rootloop.core.loop.own_controller import own_elements, with_own_controller
 from rootloop.core.loop.period import keeping_period
 from rootloop.core.loop.running import RunningLoop, running_loop
-from rootloop.core.loop.scheme_table import needs_others
+from rootloop.core.loop.scheme_table import is_in_scheme, needs_others
 from rootloop.core.loop.working_point import at_working_point
 from rootloop.core.model.model import Model
 from rootloop.core.model.parameters import known_values
@@ -159,18 +160,31 @@ def add_loop_arguments(parser: argparse.ArgumentParser) -> None:
 def read_loop(args: argparse.Namespace) -> ChosenLoop:
     model = read_model_around(args)
     output = read_output(args, model)
-    plant, shape = model.loop_systems(output)
+    closed = others_closed(args, model, output)
+    in_scheme = closed or not needs_others(model, output)
+    plant, shape = own_elements(model, output) if in_scheme else model.loop_systems(output)
+
+    def under(model: Model, controller: System) -> Model:
+        return (
+            with_own_controller(model, output, controller)
+            if in_scheme
+            else model.with_loop(output, plant, controller)
+        )
+
     if args.controller is not None:
         shape = read_system("--controller", completed(args.controller, known_values(model)))
-        # A controller in z brings its period. Any other runs at the model's.
-        model = model if shape.is_zero else keeping_period(model, model.with_loop(output, plant, shape))
+        if not (shape.is_zero or is_in_scheme(model, output)):
+            # A controller in z brings its period. Any other runs at the model's.
+            model = keeping_period(model, under(model, shape))
     whole = read_running_loop(args, model)
     # The loop is chosen first: a controller of zero would lose its place in the pairing.
     controller = shape if args.gain == 1 else args.gain * shape
-    loop = whole.within(output) if others_closed(args, model, output) else whole.single(output)
+    loop = whole.within(output) if closed else whole.single(output)
     loop = loop.with_controller(controller, loop.prefilter).sampled_every(whole.sample_period)
-    whole = replace(whole, model=model.with_loop(output, plant, controller))
-    return ChosenLoop(loop, shape, all_loops_stability(whole), whole.within(output))
+    whole = replace(whole, model=under(model, controller))
+    return ChosenLoop(
+        loop, shape, all_loops_stability(whole), loop if loop.in_scheme else whole.within(output)
+    )
 
 
 def read_expression(flag: str, text: str) -> TransferFunction:

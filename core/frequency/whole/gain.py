@@ -15,7 +15,7 @@ from rootloop.core.algebra.wiring import hidden_poles
 from rootloop.core.arrays import Complexes
 from rootloop.core.errors import RootloopError
 from rootloop.core.frequency.whole.diagram import loop_diagram
-from rootloop.core.frequency.whole.values import DiagramValues
+from rootloop.core.frequency.whole.values import Cells, DiagramValues
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.model.model import Model
 
@@ -34,7 +34,8 @@ def check_signals(model: Model) -> None:
 @dataclass(frozen=True)
 class LoopGain:
     """L, such that the whole has the characteristic function a(s)·(1 + L(s)), and L is in proportion to the
-    controller's element `cell` (by input and output). `gain` multiplies that element.
+    controller's element `cell` (by input and output). `gain` multiplies that element, and any `beside` it in
+    its row or its column.
 
     `guesses` are where closed-loop poles are likely, such as those at a nearby gain. They only save time.
     """
@@ -44,6 +45,7 @@ class LoopGain:
     period: float | None = None
     gain: float = 1.0
     guesses: Sequence[complex] = field(default=(), compare=False)
+    beside: Cells = ()
 
     def __post_init__(self) -> None:
         check_signals(self.model)
@@ -51,7 +53,7 @@ class LoopGain:
     @cached_property
     def values(self) -> DiagramValues:
         """They leave out `gain`."""
-        return _values(self.model, self.cell, self.period)
+        return _values(self.model, (self.cell, *self.beside), self.period)
 
     @property
     def delay(self) -> float:
@@ -61,15 +63,15 @@ class LoopGain:
     @cached_property
     def is_zero(self) -> bool:
         """Whether no path leads from the element's input back to its output."""
-        (driven, output), plant, controller = (
-            self.cell,
-            self.model.plant.pattern,
-            self.model.controller.pattern,
-        )
-        reached = plant[:, driven]
-        for _ in range(len(plant)):
-            reached = reached | plant @ (controller @ reached)
-        return not (self.gain and controller[self.cell] and reached[output])
+        plant, controller = self.model.plant.pattern, self.model.controller.pattern
+
+        def returns(driven: int, output: int) -> bool:
+            reached = plant[:, driven]
+            for _ in range(len(plant)):
+                reached = reached | plant @ (controller @ reached)
+            return bool(controller[driven, output] and reached[output])
+
+        return not (self.gain and any(returns(*cell) for cell in (self.cell, *self.beside)))
 
     @property
     def hidden(self) -> tuple[complex, ...]:
@@ -80,8 +82,10 @@ class LoopGain:
     @property
     def closed(self) -> Model:
         """The model at this gain."""
-        element = self.model.controller.system(*self.cell) * self.gain
-        return replace(self.model, controller=self.model.controller.with_element(*self.cell, element))
+        matrix = self.model.controller
+        for cell in (self.cell, *self.beside):
+            matrix = matrix.with_element(*cell, matrix.system(*cell) * self.gain)
+        return replace(self.model, controller=matrix)
 
     def __call__(self, s: ArrayLike) -> Complexes:
         at = np.asarray(s, dtype=complex)
@@ -105,8 +109,9 @@ AnyLoop = RunningLoop | Model | System | LoopGain | str
 def loop_gain(loop: RunningLoop) -> LoopGain:
     """Of the loop in view, or of the only one, with all loops closed."""
     model = loop.linearised().model
-    cell = model.paired_input(loop.in_view), loop.in_view
-    return LoopGain(Model(model.plant, model.controller, outputs=model.outputs), cell, loop.sample_period)
+    cell, *beside = loop.cells
+    bare = Model(model.plant, model.controller, outputs=model.outputs)
+    return LoopGain(bare, cell, loop.sample_period, beside=tuple(beside))
 
 
 def open_loop(loop: AnyLoop) -> OpenLoop:
@@ -120,6 +125,6 @@ def open_loop(loop: AnyLoop) -> OpenLoop:
 
 
 @lru_cache(maxsize=16)
-def _values(model: Model, cell: tuple[int, int], period: float | None) -> DiagramValues:
+def _values(model: Model, cells: Cells, period: float | None) -> DiagramValues:
     with np.errstate(all="ignore"):
-        return DiagramValues(loop_diagram(model.plant, model.controller, sampled=bool(period)), cell, period)
+        return DiagramValues(loop_diagram(model.plant, model.controller, sampled=bool(period)), cells, period)

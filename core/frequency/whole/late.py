@@ -20,8 +20,8 @@ def whole_late_gain(sweep: FrequencySweep, period: float) -> LateGain:
     """The dead time is added to the controller's element in view, so the gain stays in proportion to it."""
     loop, whole = sweep.loop, sweep.loop.values
     diagram = whole.diagram
-    driven = {k: (row, g) for k, (row, column, g) in enumerate(diagram.plant) if column == whole.driven}
-    holds = {k: LateHold(g, period) for k, (_, g) in driven.items()}
+    driven = {k: (row, j, g) for k, (row, j, g) in enumerate(diagram.plant) if j in whole.driven}
+    holds = {k: LateHold(g, period) for k, (_, _, g) in driven.items()}
     recycles = [HeldRecycle(recycle, diagram.functions, period) for recycle in diagram.held_recycles]
 
     def values(omega: Floats, shifts: Floats) -> Complexes:
@@ -30,13 +30,13 @@ def whole_late_gain(sweep: FrequencySweep, period: float) -> LateGain:
             at = whole.matrices(whole.entries(part))
             returns.append(solved((whole.identity + at.plant @ at.rest).mT, at.own.mT))
         # What comes back to the element's output from each of the plant's outputs.
-        back = loop.gain * np.concatenate(returns).reshape(*s.shape, len(whole.identity), 1)
+        back = loop.gain * np.concatenate(returns).reshape(*s.shape, len(whole.identity), -1)
         total = np.zeros(1, dtype=complex)
-        for k, (row, g) in driven.items():
+        for k, (row, j, g) in driven.items():
             path = np.exp(-s * g.delay)[..., None] * holds[k].values(omega, shifts)
             for own in (own for own in recycles if k in own.recycle.forward):
                 path += own.added_late(g, s, shifts * period)
-            total = total + back[..., row, :] * path
+            total = total + back[..., row, whole.driven.index(j), None] * path
         return total
 
     # The sweep ends where the gain stays low at the dead times' own fraction of a period, but not at all.

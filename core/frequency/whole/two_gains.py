@@ -7,23 +7,25 @@ import numpy as np
 from rootloop.core.arrays import Bools, Complexes, Floats, Ints
 from rootloop.core.frequency.peaks import highest_peaks, rival_distance
 from rootloop.core.frequency.whole.sensitivity import Sensitivity, sensitivities
-from rootloop.core.frequency.whole.values import solved
+from rootloop.core.frequency.whole.values import Cells, solved
 
 _CORNERS = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]])
 
 
-class TwoGainPencil:
-    """`cells` are the elements, by input and output, in different columns. `omega` must show every peak.
+def by_cell(cells: Sequence[Cells], gains: Sequence[float]) -> dict[tuple[int, int], float]:
+    return {cell: gain for own, gain in zip(cells, gains, strict=True) for cell in own}
 
-    A pair of gains is given as shares, from 0 to 1, of the factors `largest`. Each moves one column of I + GK
-    along a line. So its determinant and adjugate are bilinear in the shares, and follow from four corners.
+
+class TwoGainPencil:
+    """Each gain multiplies its `cells`, which lie in one row or one column. `omega` must show every peak.
+
+    A pair of gains is given as shares, from 0 to 1, of the factors `largest`. Each changes I + GK by a
+    matrix of rank one. So its determinant and adjugate are bilinear in the shares: four corners give them.
     """
 
-    def __init__(
-        self, whole: Sensitivity, cells: Sequence[tuple[int, int]], largest: Floats, omega: Floats
-    ) -> None:
+    def __init__(self, whole: Sensitivity, cells: Sequence[Cells], largest: Floats, omega: Floats) -> None:
         self._whole, self._omega = whole, omega
-        self._factors = [dict(zip(cells, pair, strict=True)) for pair in (_CORNERS[:3] * largest).tolist()]
+        self._factors = [by_cell(cells, pair) for pair in (_CORNERS[:3] * largest).tolist()]
         self._sampled = self._terms(omega)
         corners = _differences(self._sampled, _CORNERS[:, None])
         self._size, self._determinants = corners.shape[-1], np.linalg.det(corners)

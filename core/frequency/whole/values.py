@@ -12,9 +12,11 @@ from rootloop.core.frequency.whole.recycle import WEAK, HeldRecycle
 
 _AT_ONCE = 300_000
 
+Cells = tuple[tuple[int, int], ...]
+
 
 class Matrices(NamedTuple):
-    """The plant; the controller less the element in view; and that element's entries, as a row."""
+    """The plant; the controller less the elements in view; and theirs, with a row for each input driven."""
 
     plant: Complexes
     rest: Complexes
@@ -34,25 +36,33 @@ def solved(matrices: Complexes | Floats, right: Complexes | Floats) -> Complexes
         return np.where(singular, np.nan, np.linalg.solve(matrices + singular * np.nan, right))
 
 
-class DiagramValues:
-    """`cell` is the controller's element in view, by input and output. With a period, z is exp(s·period).
+def _trace(matrices: Complexes) -> Complexes:
+    return np.asarray(matrices[:, 0, 0] if matrices.shape[1] == 1 else np.trace(matrices, axis1=1, axis2=2))
 
+
+class DiagramValues:
+    """`cells` are the controller's elements in view, by input and output. With a period, z is exp(s·period).
+
+    They lie in one row or one column, so that the determinant is linear in a gain that they share.
     The plant's entries from an input that nothing drives are right only `with_loads`.
     """
 
     def __init__(
-        self, diagram: Diagram, cell: tuple[int, int] | None, period: float | None, with_loads: bool = False
+        self, diagram: Diagram, cells: Cells | None, period: float | None, with_loads: bool = False
     ) -> None:
-        self.diagram, self.period, self.driven = diagram, period, cell[0] if cell else 0
+        self.diagram, self.period = diagram, period
+        self.driven = list(dict.fromkeys(j for j, _ in cells or [(0, 0)]))
+        # A slice spares the usual case a copy.
+        self._driven = self.driven if self.driven[1:] else slice(self.driven[0], self.driven[0] + 1)
         (outputs, inputs), functions = diagram.shape, diagram.functions
-        self.own = diagram.cells.get(cell, range(0)) if cell else range(0)
+        self.own = [k for cell in cells or () for k in diagram.cells.get(cell, ())]
         self.identity = np.eye(outputs)
         area = outputs * inputs
-        cells = [i * inputs + j for i, j, _ in diagram.plant] + [
-            2 * area + i if k in self.own else area + j * outputs + i
+        flat = [i * inputs + j for i, j, _ in diagram.plant] + [
+            2 * area + self.driven.index(j) * outputs + i if k in self.own else area + j * outputs + i
             for k, (j, i, _) in enumerate(diagram.controller)
         ]
-        self._cells, self._order = np.array(cells), np.argsort(cells, kind="stable")
+        self._cells, self._order = np.array(flat), np.argsort(flat, kind="stable")
         self._filled, self._starts = np.unique(self._cells[self._order], return_index=True)
         self.delays = np.array([g.delay for g in functions])
         self._gains = np.array([g.gain for g in functions])
@@ -97,7 +107,7 @@ class DiagramValues:
     def matrices(self, entries: Complexes | Floats) -> Matrices:
         outputs, inputs = self.diagram.shape
         area = outputs * inputs
-        flat = np.zeros((len(entries), 2 * area + outputs), dtype=complex)
+        flat = np.zeros((len(entries), 2 * area + len(self.driven) * outputs), dtype=complex)
         if len(self._filled) == len(self._cells):
             flat[:, self._cells] = entries
         else:
@@ -105,7 +115,7 @@ class DiagramValues:
         return Matrices(
             flat[:, :area].reshape(-1, outputs, inputs),
             flat[:, area : 2 * area].reshape(-1, inputs, outputs),
-            flat[:, None, 2 * area :],
+            flat[:, 2 * area :].reshape(-1, len(self.driven), outputs),
         )
 
     def _with_slopes(self, s: Complexes) -> tuple[Matrices, Matrices]:
@@ -117,7 +127,7 @@ class DiagramValues:
     def difference(self, at: Matrices, gain: float) -> Complexes:
         """I + GK, with the element in view multiplied by `gain`."""
         return np.asarray(
-            self.identity + at.plant @ at.rest + gain * at.plant[:, :, self.driven, None] * at.own
+            self.identity + at.plant @ at.rest + gain * at.plant[:, :, self._driven] @ at.own
         )
 
     def log_determinant(self, s: Complexes, differences: Complexes) -> Complexes:
@@ -143,7 +153,7 @@ class DiagramValues:
     def _loop_and_others(self, s: Complexes) -> tuple[Complexes, Complexes]:
         at = self.matrices(self.entries(s))
         others = self.identity + at.plant @ at.rest
-        return (at.own @ solved(others, at.plant[:, :, self.driven, None]))[:, 0, 0], others
+        return _trace(at.own @ solved(others, at.plant[:, :, self._driven])), others
 
     def determinant_slope(self, s: Complexes, gain: float) -> Complexes:
         """Of a continuous loop: the derivative of the logarithm of det(`difference`)."""
@@ -151,9 +161,9 @@ class DiagramValues:
         for part in self.batches(s):
             at, rates = self._with_slopes(part)
             for each in (at, rates):
-                each.rest[:, self.driven] += gain * each.own[:, 0]
+                each.rest[:, self._driven] += gain * each.own
             ratio = solved(self.identity + at.plant @ at.rest, rates.plant @ at.rest + at.plant @ rates.rest)
-            found.append(np.trace(ratio, axis1=1, axis2=2))
+            found.append(_trace(ratio))
         return np.concatenate(found)
 
     def log_slope(self, s: Complexes) -> tuple[Complexes, Complexes]:
@@ -162,12 +172,12 @@ class DiagramValues:
         for part in self.batches(s):
             at, rates = self._with_slopes(part)
             inverse = solved(self.identity + at.plant @ at.rest, self.identity)
-            moved = inverse @ at.plant[:, :, self.driven, None]
+            moved = inverse @ at.plant[:, :, self._driven]
             change = (
-                rates.plant[:, :, self.driven, None] - (rates.plant @ at.rest + at.plant @ rates.rest) @ moved
+                rates.plant[:, :, self._driven] - (rates.plant @ at.rest + at.plant @ rates.rest) @ moved
             )
-            loop, slope = at.own @ moved, rates.own @ moved + at.own @ inverse @ change
-            found.append(np.array([np.log(loop), slope / loop])[:, :, 0, 0])
+            loop, slope = _trace(at.own @ moved), _trace(rates.own @ moved + at.own @ inverse @ change)
+            found.append(np.array([np.log(loop), slope / loop]))
         logs, slopes = np.concatenate(found, axis=1)
         return logs, slopes
 
@@ -181,12 +191,12 @@ class DiagramValues:
             sizes = self.matrices(np.abs(entries))
             inverse = np.abs(solved(self.identity + prompt.plant @ prompt.rest, self.identity))
             late = inverse @ (sizes.plant @ sizes.rest - near.plant @ near.rest).real
-            driving = inverse @ sizes.plant[:, :, self.driven, None]
-            right = np.concatenate([driving, np.ones_like(driving)], axis=2)
+            driving = inverse @ sizes.plant[:, :, self._driven]
+            right = np.concatenate([driving, np.ones_like(driving[:, :, :1])], axis=2)
             echoed = solved(self.identity - late, right).real
             # A positive solution for the column of ones shows that the echoes die out.
-            bound = (sizes.own.real @ echoed)[:, 0, 0]
+            bound = _trace(sizes.own @ echoed[:, :, :-1]).real
             for own in self._recycles:
                 bound = np.where(own.recycle.strength(part.imag) <= WEAK, 3 * bound, np.inf)
-            found.append(np.where((echoed[:, :, 1] > 0).all(axis=1), bound, np.inf))
+            found.append(np.where((echoed[:, :, -1] > 0).all(axis=1), bound, np.inf))
         return np.concatenate(found)

@@ -113,14 +113,14 @@ async def test_every_view():
 async def test_zoom_and_pan():
     async with running(LAG) as user:
         screen = user.app.program
-        first = screen.frame.view
+        first = screen.shown.frame.view
         await user.press("+", "l", "k")
-        assert screen.frame.view.right - screen.frame.view.left == pytest.approx(
+        assert screen.shown.frame.view.right - screen.shown.frame.view.left == pytest.approx(
             (first.right - first.left) / 2
         )
-        assert screen.frame.view.top > -screen.frame.view.bottom
+        assert screen.shown.frame.view.top > -screen.shown.frame.view.bottom
         await user.press("z")
-        assert screen.frame.view == first
+        assert screen.shown.frame.view == first
 
 
 @pytest.mark.slow

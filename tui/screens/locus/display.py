@@ -16,6 +16,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.named import values_in
 from rootloop.core.locus.gain import GainedController
 from rootloop.core.loop.curve_table import path_in_force
+from rootloop.core.loop.own_controller import own_elements, with_own_controller
 from rootloop.core.loop.running import RunningLoop, running_loop
 from rootloop.core.model.matrix import Element
 from rootloop.core.model.model import Model
@@ -41,11 +42,11 @@ WORKING_POINT = "@"
 """Stands for the working point among the named values, none of which can have this name."""
 
 
-class LocusDisplay(ProgramScreen):
-    CSS_PATH = "locus.tcss"
+class LocusDisplay:
+    """What the screen shows, and the settings that choose it. It never changes the model."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, screen: ProgramScreen) -> None:
+        self.screen = screen
         self.settings = LocusSettings()
         self.selected = "kc"
         self.selected_name = ""
@@ -65,29 +66,25 @@ class LocusDisplay(ProgramScreen):
         yield Horizontal(self.main, self.side, id="panes")
         yield self.results
 
-    def heading(self) -> str:
-        model, output = self.workspace.model, self.workspace.loop
-        if model.shape == (1, 1):
-            return self.HEADING
-        return f"Loop {output + 1}: {model.outputs[output]} by {model.inputs[model.paired_input(output)]}"
-
     def elements(self) -> tuple[System, System]:
         """The plant and controller on show: the model's, or during a sweep its present gain."""
-        plant, controller = self.workspace.model.loop_systems(self.workspace.loop)
+        plant, controller = own_elements(self.screen.workspace.model, self.screen.workspace.loop)
         trail = self.settings.trail
         return plant, GainedController.of(controller).at(trail.gain) if trail else controller
 
     def named_values(self) -> dict[str, float]:
         """Those of the model that this loop's two elements share."""
-        model = self.workspace.model
-        own = [pair for g in model.loop_systems(self.workspace.loop) for pair in values_in(g.text).items()]
+        model = self.screen.workspace.model
+        own = [
+            pair for g in model.loop_systems(self.screen.workspace.loop) for pair in values_in(g.text).items()
+        ]
         shared = named_values(model) if own else {}
         return {name: value for name, value in own if shared[name] == value}
 
     @property
     def has_curve(self) -> bool:
         """Whether this loop's plant is the linear model of a curve."""
-        model, output = self.workspace.model, self.workspace.loop
+        model, output = self.screen.workspace.model, self.screen.workspace.loop
         path = path_in_force(model)[0]
         return path is not None and path.place(model) == (output, model.paired_input(output))
 
@@ -96,19 +93,19 @@ class LocusDisplay(ProgramScreen):
         return self.selected_name == WORKING_POINT and self.has_curve
 
     def _show_fields(self, plant: System, controller: System) -> None:
-        named, unit = self.named_values(), self.workspace.model.time_unit
+        named, unit = self.named_values(), self.screen.workspace.model.time_unit
         selected = "" if self.selected_name in named or self.turns_working_point else self.selected
         lines = field_lines(plant, controller, selected, unit)
         if self.has_curve:
-            lines.append(curve_line(RunningLoop(self.workspace.model), self.turns_working_point))
+            lines.append(curve_line(RunningLoop(self.screen.workspace.model), self.turns_working_point))
         self.fields.show([*lines, named_line(named, self.selected_name)] if named else lines)
 
     def adjust(self, **changes: Any) -> None:
         self.settings = replace(self.settings, **changes)
-        self.start(self.repaint)
+        self.screen.start(self.repaint)
 
     async def model_changed(self) -> None:
-        model, output = self.workspace.model, self.workspace.loop
+        model, output = self.screen.workspace.model, self.screen.workspace.loop
         plant = output, model.plant[output, model.paired_input(output)]
         if plant != self._plant:
             self.settings = replace(self.settings, view=None, duration=None, max_delay=None)
@@ -118,7 +115,7 @@ class LocusDisplay(ProgramScreen):
     async def repaint(self) -> None:
         """One frame is made at a time, always of the latest state, so a held key queues nothing."""
         self._requests += 1
-        self.cancel(JUDGING)
+        self.screen.cancel(JUDGING)
         if time.monotonic() - self._begun < PATIENCE:
             return
         answered = None
@@ -128,35 +125,39 @@ class LocusDisplay(ProgramScreen):
             outdated = asyncio.get_running_loop().call_later(PATIENCE, self._show_pending, begun)
             try:
                 settings = replace(self.settings, last_poles=self.frame.poles if self.frame else ())
-                work = partial(build_frame, self._shown_model(), self.workspace.loop, settings)
-                self._show(await self.compute("Computing", work))
-                if self.shell.low_bandwidth and answered != self._requests:
+                work = partial(build_frame, self._shown_model(), self.screen.workspace.loop, settings)
+                self._show(await self.screen.compute("Computing", work))
+                if self.screen.shell.low_bandwidth and answered != self._requests:
                     await asyncio.sleep(SLOW_LINK_FRAME)
             except BaseException as error:
                 self._show_pending(begun, str(error) if isinstance(error, RootloopError) else "Not computed.")
                 if isinstance(error, RootloopError) and self._begun == begun:
                     self.side.display = False
-                    self.main.show(self.menu_page()[1:])
-                    self.suggest("1 edits this loop's plant; E opens the whole model")
+                    self.main.show(self.screen.menu_page()[1:])
+                    self.screen.suggest("1 edits this loop's plant; E opens the whole model")
                 raise
             finally:
                 outdated.cancel()
                 if self._begun == begun:
                     self._begun = -PATIENCE
         if self.frame and self._has_others_open(self.frame):
-            self.start(self._judge_all_loops, answered)
+            self.screen.start(self._judge_all_loops, answered)
 
     def _has_others_open(self, frame: Frame) -> bool:
-        return self.workspace.model.shape != (1, 1) and frame.loop.focus is None
+        return self.screen.workspace.model.shape != (1, 1) and frame.loop.focus is None
 
     def loop_in_view(self) -> RunningLoop:
         """The model's present one, with the other loops as the last frame had them."""
-        whole, output = running_loop(self.workspace.model), self.workspace.loop
+        whole, output = running_loop(self.screen.workspace.model), self.screen.workspace.loop
         return whole.within(output) if self.others_closed else whole.single(output)
 
     def _shown_model(self) -> Model:
-        model = self.workspace.model
-        return model.with_loop(self.workspace.loop, *self.elements()) if self.settings.trail else model
+        model = self.screen.workspace.model
+        return (
+            with_own_controller(model, self.screen.workspace.loop, self.elements()[1])
+            if self.settings.trail
+            else model
+        )
 
     async def _judge_all_loops(self, request: int) -> None:
         """This may take long, so it follows the frame, and the next key ends it."""
@@ -165,7 +166,7 @@ class LocusDisplay(ProgramScreen):
             return
         outcome: Stability | str = "not judged"
         try:
-            if whole := await self.compute(JUDGING, partial(all_loops_stability, running_loop(model))):
+            if whole := await self.screen.compute(JUDGING, partial(all_loops_stability, running_loop(model))):
                 self._whole, outcome = (model, whole), whole
         finally:
             if self.frame and request == self._requests:
@@ -176,14 +177,14 @@ class LocusDisplay(ProgramScreen):
         """Nothing is advised during a sweep, nor on one loop alone until the whole has been judged."""
         known = whole if isinstance(whole, Stability) else None
         silent = self.settings.trail or (known is None and self._has_others_open(frame))
-        self.suggest("" if silent else next_step(frame, known))
+        self.screen.suggest("" if silent else next_step(frame, known))
 
-    def on_resize(self) -> None:
+    def redraw(self) -> None:
         if self.frame:
             self._show(self.frame)
 
     def _show(self, frame: Frame) -> None:
-        self.frame, model, picture = frame, self.workspace.model, self.settings.picture
+        self.frame, model, picture = frame, self.screen.workspace.model, self.settings.picture
         self.others_closed = frame.loop.focus is not None
         self._show_fields(*frame.loop.elements)
         whole = (
@@ -199,12 +200,12 @@ class LocusDisplay(ProgramScreen):
             Picture.BODE: (frame.main[:1], frame.main[1:]),
         }
         # A tall window has room for the controller's output under the response.
-        main, side = panes.get(picture, (frame.main, frame.response[: 1 + (self.size.height >= 36)]))
+        main, side = panes.get(picture, (frame.main, frame.response[: 1 + (self.screen.size.height >= 36)]))
         self.side.display = side is not None
         self.main.plot(*main)
         self.side.plot(*side or ())
         if frame.notes:
-            self.say(" ".join(note[0].upper() + note[1:] for note in frame.notes))
+            self.screen.say(" ".join(note[0].upper() + note[1:] for note in frame.notes))
 
     def _show_pending(self, begun: float, reason: str = "Computing...") -> None:
         """An old verdict must never stand beside a new gain."""
@@ -212,7 +213,7 @@ class LocusDisplay(ProgramScreen):
             return
         self.frame = None
         self.results.show([reason], keep_height=True)
-        self.suggest("")
+        self.screen.suggest("")
         self.main.plot()
         self.side.plot()
         try:

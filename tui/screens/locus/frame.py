@@ -119,8 +119,10 @@ def build_frame(model: Model, output: int, settings: LocusSettings, progress: Pr
 
 def _first_figures(whole: RunningLoop, output: int, settings: LocusSettings) -> Frame:
     notes = list(whole.notes)
-    large = max(whole.model.shape) > MOST_CLOSED and not needs_others(whole.model, output)
-    alone = large if settings.alone is None else settings.alone
+    if needs_others(whole.model, output):
+        loop = whole.within(output)
+        return Frame(loop, margins(loop), notes=notes)
+    alone = max(whole.model.shape) > MOST_CLOSED if settings.alone is None else settings.alone
     if not (alone or whole.is_single):
         loop = whole.within(output)
         try:

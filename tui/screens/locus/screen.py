@@ -5,18 +5,23 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from textual.app import ComposeResult
+
 from rootloop.core.algebra.delay_system import DelaySystem, System
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import doubts
 from rootloop.core.locus.gain import GainedController
+from rootloop.core.loop.own_controller import scheme_obstacle, with_own_controller
 from rootloop.core.loop.period import keeping_period
+from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.model.matrix import Element, Unmodelled
 from rootloop.core.model.model import Model
 from rootloop.core.model.parameters import sharing_values, with_named_values
 from rootloop.tui.actions import Action
 from rootloop.tui.fields import read_unbounded
 from rootloop.tui.formatting import number, read_number
+from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.expression_prompt import ask_element
 from rootloop.tui.screens.locus import controller_questions, options
 from rootloop.tui.screens.locus.controller_questions import checked_gain
@@ -36,7 +41,8 @@ _SWEEPING = (
 )
 
 
-class LocusScreen(LocusDisplay):
+class LocusScreen(ProgramScreen):
+    CSS_PATH = "locus.tcss"
     HEADING = "Root locus and tuning"
     HELP = """
     The root locus shows where the closed loop's poles go as the gain rises. Branches start at the open-loop
@@ -70,7 +76,8 @@ class LocusScreen(LocusDisplay):
 
     For a matrix the other loops are closed: the poles, verdict and stable gains are the whole plant's, and
     the dotted responses are the other outputs. With a, this loop is alone and the others are open. i shows
-    whether the rest survives the loss of a loop, and a map of two loops' gains.
+    whether the rest survives the loss of a loop, and a map of two loops' gains. In a cascade or a decoupler
+    the keys turn the loop's own PID, which acts through the rest of the scheme.
 
     A Smith predictor is typed (c) as smith(pid(2, 5), exp(-10s)/(5s+1)). The arrows then turn a factor on its
     output, 2 edits the PID within it, and the view against dead time shows the error that it bears.
@@ -141,16 +148,31 @@ class LocusScreen(LocusDisplay):
 
     def __init__(self) -> None:
         super().__init__()
+        self.shown = LocusDisplay(self)
         self.running_sweep: Sweep | None = None
         self.damping = 0.707
+
+    def body(self) -> ComposeResult:
+        return self.shown.body()
+
+    def on_resize(self) -> None:
+        self.shown.redraw()
+
+    def heading(self) -> str:
+        model, output = self.workspace.model, self.workspace.loop
+        if model.shape == (1, 1):
+            return self.HEADING
+        return f"Loop {output + 1}: {model.outputs[output]} by {model.inputs[model.paired_input(output)]}"
 
     def actions(self) -> Sequence[Action]:
         if self.running_sweep:
             return _SWEEPING
-        labels = _MATRIX_LABELS if self.workspace.model.shape[0] > 1 else {}
-        return offered(
-            [replace(a, label=labels.get(a.method, a.label)) for a in self.ACTIONS], self.workspace.model
-        )
+        model = self.workspace.model
+        if model.shape[0] == 1:
+            return offered([a for a in self.ACTIONS if a.method not in _MATRIX_LABELS], model)
+        acts_through_others = needs_others(model, self.workspace.loop)
+        own = [a for a in self.ACTIONS if not (acts_through_others and a.method == "switch_others")]
+        return offered([replace(a, label=_MATRIX_LABELS.get(a.method, a.label)) for a in own], model)
 
     def menu_hint(self) -> str:
         if self.running_sweep:
@@ -163,97 +185,103 @@ class LocusScreen(LocusDisplay):
     async def model_changed(self) -> None:
         if self.running_sweep:
             self.end_sweep(False)
-        await super().model_changed()
+        await self.shown.model_changed()
 
     # Changing the loop
 
-    def change(self, plant: System, controller: System, gesture: str = "") -> None:
-        controller * plant  # refuses a product above the limits before it enters the model
-        before = self.workspace.model
-        model = keeping_period(before, before.with_loop(self.workspace.loop, plant, controller))
+    def change(self, controller: System, gesture: str = "") -> None:
+        controller * self.shown.elements()[0]  # refuses a product above the limits before it enters the model
+        before, output = self.workspace.model, self.workspace.loop
+        if obstacle := scheme_obstacle(before, output, controller):
+            raise RootloopError(obstacle)
+        model = keeping_period(before, with_own_controller(before, output, controller))
         self.workspace.update(model if gesture else sharing_values(model), gesture)
 
     def set_gain(self, gain: float) -> None:
-        plant, controller = self.elements()
-        self.change(plant, GainedController.of(controller).at(gain))
+        self.change(GainedController.of(self.shown.elements()[1]).at(gain))
 
     def with_setting(self, value: float) -> System:
-        gained = GainedController.of(self.elements()[1])
-        if gained.pid and self.selected != "kc":
-            change: dict[str, Any] = {self.selected: value}
+        gained = GainedController.of(self.shown.elements()[1])
+        if gained.pid and self.shown.selected != "kc":
+            change: dict[str, Any] = {self.shown.selected: value}
             return replace(gained.pid, **change).transfer_function()
         return gained.at(checked_gain(value))
 
     def setting(self) -> float:
-        gained = GainedController.of(self.elements()[1])
-        return float(getattr(gained.pid, self.selected)) if gained.pid else gained.gain
+        gained = GainedController.of(self.shown.elements()[1])
+        return float(getattr(gained.pid, self.shown.selected)) if gained.pid else gained.gain
 
     def turn(self, factor: float) -> None:
-        if self.turns_working_point:
+        if self.shown.turns_working_point:
             self.workspace.update(turned(self.workspace.model, factor), f"= {WORKING_POINT}")
             return
-        if (named := self.named_values().get(self.selected_name)) is not None:
+        if (named := self.shown.named_values().get(self.shown.selected_name)) is not None:
             if not named:
-                raise RootloopError(f"{self.selected_name} is zero; Enter types a value to start from")
-            self.workspace.update(self.with_named(significant(named * factor, 4)), f"= {self.selected_name}")
+                raise RootloopError(f"{self.shown.selected_name} is zero; Enter types a value to start from")
+            self.workspace.update(
+                self.with_named(significant(named * factor, 4)), f"= {self.shown.selected_name}"
+            )
             return
-        plant, value = self.elements()[0], self.setting()
+        plant, value = self.shown.elements()[0], self.setting()
         if value == 0 or math.isinf(value):
             # A term that is off starts from the plant's own time scale.
             own = plant.paths[0][0] if isinstance(plant, DelaySystem) else plant
             lag = max((1 / abs(pole) for pole in own.poles if pole), default=own.delay or 1.0)
-            value = {"kc": 1.0, "ti": 2 * lag, "td": (own.delay or lag) / 10}[self.selected] / factor
-        self.change(plant, self.with_setting(significant(value * factor, 4)), f"turn {self.selected}")
+            value = {"kc": 1.0, "ti": 2 * lag, "td": (own.delay or lag) / 10}[self.shown.selected] / factor
+        self.change(self.with_setting(significant(value * factor, 4)), f"turn {self.shown.selected}")
 
     def with_named(self, value: float) -> Model:
-        return with_named_values(self.workspace.model, **{self.selected_name: value})
+        return with_named_values(self.workspace.model, **{self.shown.selected_name: value})
 
     def select_setting(self) -> None:
-        settings = SETTINGS if GainedController.of(self.elements()[1]).pid else SETTINGS[:1]
-        choices = [(setting, "") for setting in settings] + [("kc", name) for name in self.named_values()]
-        choices += [("kc", WORKING_POINT)] if self.has_curve else []
+        settings = SETTINGS if GainedController.of(self.shown.elements()[1]).pid else SETTINGS[:1]
+        choices = [(setting, "") for setting in settings] + [
+            ("kc", name) for name in self.shown.named_values()
+        ]
+        choices += [("kc", WORKING_POINT)] if self.shown.has_curve else []
         if len(choices) == 1:
             raise RootloopError("this controller is no PID, so only its gain can be turned")
-        present = self.selected, self.selected_name
+        present = self.shown.selected, self.shown.selected_name
         at = choices.index(present) if present in choices else 0
-        self.selected, self.selected_name = choices[(at + 1) % len(choices)]
-        self.adjust()
+        self.shown.selected, self.shown.selected_name = choices[(at + 1) % len(choices)]
+        self.shown.adjust()
 
     def reverse(self) -> None:
-        self.set_gain(-GainedController.of(self.elements()[1]).gain)
+        self.set_gain(-GainedController.of(self.shown.elements()[1]).gain)
 
     def move_working_point(self) -> Awaitable[None]:
         return ask_working_point(self)
 
     async def type_setting(self) -> None:
-        if self.turns_working_point:
+        if self.shown.turns_working_point:
             await ask_working_point(self)
             return
-        if (named := self.named_values().get(self.selected_name)) is not None:
-            title, current = self.selected_name, number(named, 12)
+        if (named := self.shown.named_values().get(self.shown.selected_name)) is not None:
+            title, current = self.shown.selected_name, number(named, 12)
             if model := await self.ask(
                 title, current, lambda t: self.with_named(read_number(t)), at_top=True
             ):
                 self.workspace.update(model)
             return
-        current, title = number(self.setting(), 12), self.selected.title()
+        current, title = number(self.setting(), 12), self.shown.selected.title()
         if controller := await self.ask(
             title, current, lambda text: self.with_setting(read_unbounded(text)), at_top=True
         ):
-            self.change(self.elements()[0], controller)
+            self.change(controller)
 
     async def edit_plant(self) -> None:
         model, output = self.workspace.model, self.workspace.loop
         driven = model.paired_input(output)
         controller = model.controller.system(driven, output)
         if plant := await self._expression("Plant", model.plant[output, driven], controller):
-            self.change(plant, controller)
+            edited = keeping_period(model, model.with_loop(output, plant, controller))
+            self.workspace.update(sharing_values(edited))
 
     async def edit_controller(self) -> None:
-        plant, current = self.elements()
+        plant, current = self.shown.elements()
         if controller := await self._expression("Controller", current, plant):
-            self.selected, self.selected_name = "kc", ""
-            self.change(plant, controller)
+            self.shown.selected, self.shown.selected_name = "kc", ""
+            self.change(controller)
 
     async def _expression(self, title: str, current: Element, partner: System) -> System | None:
         def accept(element: Element) -> System:
@@ -269,9 +297,8 @@ class LocusScreen(LocusDisplay):
         return function
 
     async def edit_pid(self) -> None:
-        plant, current = self.elements()
-        if controller := await controller_questions.pid(self, current):
-            self.change(plant, controller)
+        if controller := await controller_questions.pid(self, self.shown.elements()[1]):
+            self.change(controller)
 
     async def edit_sample_period(self) -> None:
         if model := await controller_questions.sample_period(self, self.workspace.model):
@@ -282,7 +309,7 @@ class LocusScreen(LocusDisplay):
             target = await self.choose(
                 "Jump to", ["Breakaway (b)", "A damping ratio (d)", "The stability limit (m)"]
             )
-        loop = self.loop_in_view()
+        loop = self.shown.loop_in_view()
         gained = GainedController.of(loop.elements[1])
         if target == 1:
             damping = await self.ask("Damping ratio", number(self.damping), _damping)
@@ -296,53 +323,48 @@ class LocusScreen(LocusDisplay):
             self.set_gain(gained.limit_gain(ranges))
 
     def next_loop(self) -> None:
-        outputs = self.workspace.model.shape[0]
-        if outputs == 1:
-            raise RootloopError("the model has only this loop")
-        self.workspace.loop = (self.workspace.loop + 1) % outputs
+        self.workspace.loop = (self.workspace.loop + 1) % self.workspace.model.shape[0]
         self.catch_up()
 
     def switch_others(self) -> None:
-        if self.workspace.model.shape == (1, 1):
-            raise RootloopError("the model has only this loop")
-        self.adjust(alone=self.others_closed, view=None)
+        self.shown.adjust(alone=self.shown.others_closed, view=None)
 
     def whole_plant(self) -> None:
         from rootloop.tui.screens.whole.screen import WholePlantScreen
 
-        if self.workspace.model.shape == (1, 1):
-            raise RootloopError("the model has only this loop")
         self.app.push_screen(WholePlantScreen())
 
     def tune(self) -> None:
         from rootloop.tui.screens.tuning.screen import TuningScreen
 
-        self.app.push_screen(TuningScreen(self.others_closed))
+        self.app.push_screen(TuningScreen(self.shown.others_closed))
 
     # Changing the view
 
     def ask_about(self, question: Callable[[LocusDisplay], Awaitable[None]]) -> Awaitable[None]:
-        return question(self)
+        return question(self.shown)
 
     def next_picture(self) -> None:
         pictures = list(Picture)
-        self.adjust(picture=pictures[(pictures.index(self.settings.picture) + 1) % len(pictures)])
+        self.shown.adjust(picture=pictures[(pictures.index(self.shown.settings.picture) + 1) % len(pictures)])
 
     def zoom(self, factor: float) -> None:
-        view = options.present_view(self).zoomed(factor, self.frame.dominant if self.frame else None)
+        view = options.present_view(self.shown).zoomed(
+            factor, self.shown.frame.dominant if self.shown.frame else None
+        )
         view.window()  # refuses a window beyond the limits
-        self.adjust(view=view)
+        self.shown.adjust(view=view)
 
     def pan(self, across: float, up: float) -> None:
-        view = options.present_view(self).panned(across, up)
+        view = options.present_view(self.shown).panned(across, up)
         view.window()
-        self.adjust(view=view)
+        self.shown.adjust(view=view)
 
     def reset_view(self) -> None:
-        self.adjust(view=None)
+        self.shown.adjust(view=None)
 
     async def sweep(self) -> None:
-        if sweep := await Sweep.asked_for(self):
+        if sweep := await Sweep.asked_for(self.shown):
             self.running_sweep = sweep
             self.refresh_bars()
             await sweep.play()
@@ -352,14 +374,14 @@ class LocusScreen(LocusDisplay):
             self.running_sweep.toggle()
 
     def end_sweep(self, keep: bool) -> None:
-        trail, sweep, self.running_sweep = self.settings.trail, self.running_sweep, None
+        trail, sweep, self.running_sweep = self.shown.settings.trail, self.running_sweep, None
         if sweep:
             sweep.stop()
         self.refresh_bars()
         if keep and trail:
             self.set_gain(significant(trail.gain, 5))
         else:
-            self.adjust()
+            self.shown.adjust()
 
     def on_screen_suspend(self) -> None:
         if self.running_sweep:
