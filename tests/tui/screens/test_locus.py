@@ -147,7 +147,7 @@ async def test_a_sweep_pauses_and_can_leave_its_gain():
         await user.until("Sweep: Im")
         await user.press("space")
         await user.holds(lambda: user.app.program.running_sweep.playing._waiters)
-        assert user.app.program.settings.trail.gain < 30
+        assert user.app.program.shown.settings.trail.gain < 30
         assert pid(user).kc == 1
         await user.press("space")
         await user.until("Sweep done")

@@ -14,6 +14,7 @@ TOP_KEY = prompt_key("t", "ask_top", "Axis top", "Type the value at the top of t
 class Comparing(Protocol):
     """What the views ask of their screen."""
 
+    compared: list[Sizes]
     top: float | None
 
     def partitions(self) -> list[Sizes]: ...
