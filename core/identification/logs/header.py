@@ -7,6 +7,8 @@ from rootloop.core.identification.logs.layout import is_comment, is_value, split
 from rootloop.core.identification.logs.numbers import UNIT
 
 MAX_NAME = 80
+PLAIN_HEADER = {**str.maketrans("（）［］｛｝【】〔〕％／", "()[]{}[][]%/"), ord("℃"): "°C", ord("℉"): "°F"}
+"""Chinese and Japanese loggers write full-width signs."""
 _UNIT = re.compile(
     rf"{UNIT}|sec(?:ond)?s?|minutes?|hours?|ms|percent|volts?|celsius|-|h+:m+:s+", re.IGNORECASE
 )
@@ -17,6 +19,7 @@ _SETTING = re.compile(r"#\s*(input|output)s?\s*:(.*)", re.IGNORECASE)
 
 def read_header(above: Sequence[str], delimiter: str, width: int) -> list[tuple[str, str]] | None:
     """A name and a unit for each column, if some line gives them."""
+    above = [line.translate(PLAIN_HEADER) for line in above]
     lines = [line for line in above if re.search(r"[^\W\d_]|%", line)][-12:]
     # A header is sometimes written as a comment, but a comment below a header is not one.
     plain = [line for line in lines if not is_comment(line)]
@@ -81,7 +84,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def name_and_unit(text: str, unit: str) -> tuple[str, str]:
-    text = text[: 4 * MAX_NAME]
+    text = text[: 4 * MAX_NAME].translate(PLAIN_HEADER)
     match = _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text)
     if match and match[1] and not unit:
         text, unit = match[1], match[2].strip()

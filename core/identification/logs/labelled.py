@@ -9,12 +9,12 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.logs.column import Column
 from rootloop.core.identification.logs.labels import Label, LabelledLine, LineReader
 from rootloop.core.identification.logs.layout import MAX_COLUMNS, is_comment, is_value, split
 from rootloop.core.identification.logs.log import Log
-from rootloop.core.identification.logs.numbers import decimal_mark, read_cells, split_unit
+from rootloop.core.identification.logs.numbers import are_switches, decimal_mark, read_cells, split_unit
 from rootloop.core.identification.logs.options import DECIMALS, MAX_CELLS, ReadOptions, check_size
-from rootloop.core.identification.logs.roles import Column
 from rootloop.core.identification.logs.rows import Pieces, Skipped, plain_line
 from rootloop.core.identification.logs.stamps import Stamps, short_clock, stamp_parts
 from rootloop.core.identification.record import LARGEST
@@ -50,7 +50,9 @@ class _Values:
             minutes_first, self.remarks = short_clock(cells, options.time_unit)
             self.stamps = Stamps(minutes_first, {})
             return self.stamps.read
-        self.label = self.label._replace(unit=self.label.unit or split_unit(middle)[1])
+        self.label = self.label._replace(
+            unit=self.label.unit or split_unit(middle)[1], is_switch=are_switches(cells)
+        )
         proven, doubtful = decimal_mark(cells)
         if "," in doubtful and not options.decimal:
             taken = doubtful.replace(",", ".")
@@ -63,12 +65,12 @@ class _Values:
         values[~(np.abs(values) < LARGEST)] = np.nan
         if self.stamps and not np.isnan(values).all():
             self.remarks += self.stamps.resolve(values, options.dates)
-        name, unit, meaning = self.label
-        return Column(name, unit, values, (), bool(self.stamps), meaning)
+        name, unit, meaning, is_switch = self.label
+        return Column(name, unit, values, (), bool(self.stamps), meaning, is_switch)
 
     def is_chatter(self, commonest: int) -> bool:
-        role = Column(self.label.name, self.label.unit, np.empty(0), (), False, self.label.meaning).suggests
-        return len(self.rows) < max(RARE * commonest, 3) and role not in ("input", "actuator", "either")
+        named = Column(self.label.name, self.label.unit, np.empty(0), (), False, self.label.meaning)
+        return len(self.rows) < max(RARE * commonest, 3) and named.hint.as_input <= 0
 
 
 class _Gatherer:

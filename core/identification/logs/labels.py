@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from rootloop.core.identification.logs.clocks import split_clock
+from rootloop.core.identification.logs.column import Meaning
 from rootloop.core.identification.logs.header import name_and_unit
 from rootloop.core.identification.logs.layout import is_comment, is_value
 from rootloop.core.identification.logs.numbers import UNIT
-from rootloop.core.identification.logs.roles import Meaning
 from rootloop.core.identification.logs.rows import plain_line
 from rootloop.core.identification.logs.stamps import STAMP_TEXT
 
@@ -31,6 +31,7 @@ class Label(NamedTuple):
     name: str
     unit: str = ""
     meaning: Meaning | None = None
+    is_switch: bool = False
 
 
 class LabelledLine(NamedTuple):

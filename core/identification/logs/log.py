@@ -9,18 +9,14 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
-from rootloop.core.identification.logs.pairs import best_pair
-from rootloop.core.identification.logs.roles import (
-    Column,
-    Roles,
-    guess_inputs,
-    guess_outputs,
-    guess_time,
-    rival_inputs,
-    rival_outputs,
-)
-from rootloop.core.identification.logs.timeline import in_order, measured_time
-from rootloop.core.identification.record import LARGEST, Input, Record, Signal
+from rootloop.core.identification.logs.column import Column, guess_time
+from rootloop.core.identification.logs.flags import without_faults
+from rootloop.core.identification.logs.header import PLAIN_HEADER
+from rootloop.core.identification.logs.roles import Roles, choose
+from rootloop.core.identification.logs.stated import gains_in_columns
+from rootloop.core.identification.logs.survey import Survey, Trace, thinned
+from rootloop.core.identification.logs.timeline import in_order, measured_time, row_order
+from rootloop.core.identification.record import LARGEST, Input, Record, Signal, StatedGains
 from rootloop.core.identification.remarks import Remark, UnsettledError
 from rootloop.core.results import result
 from rootloop.core.wording import counted
@@ -28,6 +24,8 @@ from rootloop.core.wording import counted
 Key = str | int
 """A column's name, or its number counted from 1."""
 Keys = Key | Sequence[Key]
+MOST_COLUMNS = 24
+"""Those with the likeliest names that are weighed by their numbers, which bounds the work."""
 
 
 @result()
@@ -59,6 +57,8 @@ class Log:
     """The columns that the file's comments name."""
     sparse: bool = False
     """Each signal has its own rows, so that a gap is no loss."""
+    gains: Mapping[str, StatedGains] = field(default_factory=dict)
+    """Those that a printer's log states, by the tag of their heater."""
 
     def column(self, key: Key) -> Column:
         """By name or number; else by name in any case, with or without its unit; else by a name's start."""
@@ -95,42 +95,23 @@ class Log:
             inputs = self._declared("input", free)
         if outputs is None:
             outputs = self._declared("output", free)
-        free = [c for c in free if c not in (*(inputs or ()), *(outputs or ()))]
-        open_input, open_output = inputs is None, outputs is None
-        if inputs is None:
-            inputs = guess_inputs(free, outputs or ())
-        if outputs is None:
-            outputs = guess_outputs([c for c in free if c not in inputs], inputs)
-        chosen = [*filter(None, [clock]), *inputs, *outputs]
+        given = [*(inputs or ()), *(outputs or ())]
+        chosen = [*filter(None, [clock]), *given]
         if twice := next((c for c in chosen if chosen.count(c) > 1), None):
             raise RootloopError(f"the column {twice.name!r} is chosen twice")
-        if len(inputs) != 1 or len(outputs) != 1:
-            return Roles(clock, inputs, outputs)
-        return self._settled(Roles(clock, inputs, outputs), free, open_input, open_output)
+        survey = self._survey(clock, given, [c for c in free if c not in given])
+        return replace(choose(survey, inputs, outputs), time=clock)
 
-    def _settled(self, guess: Roles, free: Sequence[Column], open_input: bool, open_output: bool) -> Roles:
-        """The one input and one output that fit, among the `free` columns, for the roles that are open."""
-        clock, inputs, outputs = guess.time, guess.inputs, guess.outputs
-        could_drive = rival_inputs([c for c in free if c not in outputs] if open_input else [], inputs[0])
-        could_answer = rival_outputs(
-            [c for c in free if c not in could_drive] if open_output else [], outputs[0]
-        )
-        # What a controller calls its output is the process's input.
-        may_swap = open_input and open_output and outputs[0].suggests == "either" and inputs[0].stepwise < 0.3
-        if may_swap and inputs[0].words == "input" and any(c.suggests == "set point" for c in free):
-            remark = Remark(
-                "Input and Output are taken as a controller's, so Output drives the process.", "input"
-            )
-            return Roles(clock, outputs, inputs, (remark,))
-        if len(could_drive) * len(could_answer) == 1 and not may_swap:
-            return guess
-        times = (
-            measured_time(clock, self.time_unit)[0]
-            if clock
-            else np.arange(len(inputs[0].values), dtype=float)
-        )
-        pair, remarks = best_pair(times, could_drive, could_answer, may_swap)
-        return Roles(clock, (pair.input,), (pair.output,), tuple(remarks))
+    def _survey(self, clock: Column | None, given: Sequence[Column], free: Sequence[Column]) -> Survey:
+        def merit(column: Column) -> tuple[bool, bool, float]:
+            return column.suggests == "set point", column.moves, max(column.hint[1:])
+
+        likeliest = sorted(free, key=merit, reverse=True)[:MOST_COLUMNS]
+        count = len(self.columns[0].values)
+        times = measured_time(clock, self.time_unit)[0] if clock else np.arange(count, dtype=float)
+        rows = row_order(times)
+        traces = [Trace.of(c, rows) for c in self.columns if c in given or c in likeliest]
+        return Survey(traces, thinned(times[rows]))
 
     def record(
         self,
@@ -140,34 +121,37 @@ class Log:
         output: Keys | None = None,
         period: float | None = None,
     ) -> Record:
-        """The chosen or guessed columns, in order of time. `period` stands in for a time column."""
+        """The chosen or guessed columns, in order of time. `period` stands in for a time column.
+
+        Where the log leaves a real choice of columns, the error names the ones to choose from.
+        """
         roles = self.roles(time=time, input=input, output=output, period=period)
-        signals = (*roles.inputs, *roles.outputs)
-        if roles.time:
-            times, unit, remarks = measured_time(roles.time, self.time_unit)
-        elif period is None:
-            raise UnsettledError("no column rises like a time; name one, or give the sample period", "period")
-        elif 1 / LARGEST < period < LARGEST:
-            ticks = Column("", "", period * np.arange(len(self.columns[0].values), dtype=np.float64), ())
-            times, unit, remarks = measured_time(ticks, self.time_unit or "s")
-        else:
-            raise RootloopError("the sample period must be a finite number above zero")
+        times, unit, remarks = self._times(roles.time, period)
         if not roles.outputs:
             raise UnsettledError("no column is left to be the output", "output")
-        values = [column.values for column in signals]
+        if roles.question:
+            raise UnsettledError(roles.question.text, roles.question.setting)
+        signals = (*roles.inputs, *roles.outputs)
+        columns = (*signals, *filter(None, [roles.set_point]))
+        flags = [c for c in self.columns if c is not roles.time and c not in columns]
+        values = [column.values for column in columns]
+        for place, column in enumerate(roles.outputs, len(roles.inputs)):
+            values[place], flagged = without_faults(column, flags)
+            remarks += flagged
         if self.sparse and roles.time:
             used = ~np.isnan(values).all(axis=0)
             times, values = times[used], [column[used] for column in values]
         times, values, dropped, more = in_order(times, values)
         remarks += [*more, *roles.remarks]
-        ordered = [Signal(c.name, c.unit, column) for c, column in zip(signals, values, strict=True)]
-        for index, signal in enumerate(() if self.sparse else ordered):
-            if gaps := int(np.isnan(signal.values).sum()):
-                fate = "the value before is held" if index < len(roles.inputs) else "these are not fitted"
-                remarks.append(Remark(f"{signal.name} has no number in {counted(gaps, 'row')}; {fate}."))
-        if input is None and "input" not in self.declared:
-            remarks += roles.other_inputs(self.columns)
-        inputs = tuple(_applied(times, s, column) for s, column in zip(ordered, roles.inputs, strict=False))
+        ordered = [Signal(c.name, c.unit, column) for c, column in zip(columns, values, strict=True)]
+        for column, kept in zip(() if self.sparse else signals, values, strict=False):
+            if gaps := int(min(np.isnan(kept).sum(), np.isnan(column.values).sum())):
+                fate = "the value before is held" if column in roles.inputs else "these are not fitted"
+                remarks.append(Remark(f"{column.name} has no number in {counted(gaps, 'row')}; {fate}."))
+        inputs = tuple(
+            replace(Input.sampled(times, signal), limits=column.limits)
+            for signal, column in zip(ordered, roles.inputs, strict=False)
+        )
         for late in (u for u in inputs if np.searchsorted(times, u.first_logged or 0) > 3 and u.first_logged):
             remarks.append(
                 Remark(
@@ -176,22 +160,56 @@ class Log:
                     "input_before",
                 )
             )
-        outputs = tuple(ordered[len(inputs) :])
-        clock = roles.time.name if roles.time else ""
+        has_set_point = roles.set_point and not np.isnan(ordered[-1].values).all()
         return Record(
-            times, inputs, outputs, unit, self.name, (*self.remarks, *remarks), self.skipped + dropped, clock
+            times,
+            inputs,
+            tuple(ordered[len(inputs) : len(signals)]),
+            unit,
+            self.name,
+            (*self.remarks, *remarks),
+            self.skipped + dropped,
+            roles.time.name if roles.time else "",
+            set_point=Input.sampled(times, ordered[-1]) if has_set_point else None,
+            stated_gains=self._gains(roles),
         )
 
+    def _times(self, clock: Column | None, period: float | None) -> tuple[Floats, str, list[Remark]]:
+        if clock:
+            return measured_time(clock, self.time_unit)
+        if period is None:
+            raise UnsettledError("no column rises like a time; name one, or give the sample period", "period")
+        if not 1 / LARGEST < period < LARGEST:
+            raise RootloopError("the sample period must be a finite number above zero")
+        ticks = Column("", "", period * np.arange(len(self.columns[0].values), dtype=np.float64), ())
+        return measured_time(ticks, self.time_unit or "s")
+
+    def _gains(self, roles: Roles) -> StatedGains | None:
+        if len(roles.inputs) != 1 or len(roles.outputs) != 1:
+            return None
+        (u,), (y,) = roles.inputs, roles.outputs
+        is_own_heater = u.suggests == "input" and u.tag == y.tag
+        return (self.gains.get(u.tag) if is_own_heater else None) or gains_in_columns(self.columns)
+
     def like(self, other: Record, period: float | None = None) -> Record:
-        """The record with the same columns as another, where this log has them; the rest are guessed."""
-        names = {column.name for column in self.columns}
-        inputs, outputs = [u.name for u in other.inputs], [y.name for y in other.outputs]
-        return self.record(
-            time=other.time_name if other.time_name in names else None,
-            input=inputs if names.issuperset(inputs) else None,
-            output=outputs if names.issuperset(outputs) else None,
-            period=period,
-        )
+        """The record with the same columns as another. Any that this log lacks are guessed, with a remark."""
+        mine = {_bare(column.name): column.name for column in self.columns}
+        mine |= {column.name: column.name for column in self.columns}
+
+        def same(names: Sequence[str]) -> list[str] | None:
+            found = [mine.get(name) or mine.get(_bare(name), "") for name in names]
+            return found if all(found) else None
+
+        wanted = [u.name for u in other.inputs], [y.name for y in other.outputs]
+        inputs, outputs = map(same, wanted)
+        clock = None if period else (same([other.time_name]) or [None])[0]
+        record = self.record(time=clock, input=inputs, output=outputs, period=period)
+        remarks = [
+            Remark(f"{self.name or 'The log'} has no {', '.join(names)}; {taken[0].name} is taken instead.")
+            for names, taken in zip(wanted, (record.inputs, record.outputs), strict=True)
+            if taken and same(names) is None
+        ]
+        return replace(record, remarks=(*record.remarks, *remarks))
 
     def _several(self, keys: Keys | None) -> tuple[Column, ...] | None:
         """A text may list several, parted by commas."""
@@ -209,12 +227,5 @@ class Log:
         return tuple(c for name in self.declared.get(role, ()) for c in free if c.name == name) or None
 
 
-def _applied(times: Floats, signal: Signal, column: Column) -> Input:
-    """With the limits of its format, unless the values show that they do not hold."""
-    applied, limits = Input.sampled(times, signal), column.meaning.limits if column.meaning else None
-    within = limits and limits[0] <= np.nanmin(signal.values) and np.nanmax(signal.values) <= limits[1]
-    return replace(applied, limits=limits) if within else applied
-
-
 def _bare(name: str) -> str:
-    return "".join(character for character in name.casefold() if character not in " ()[]{}/")
+    return "".join(each for each in name.translate(PLAIN_HEADER).casefold() if each not in " ()[]{}/")

@@ -13,11 +13,11 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.logs.column import Column, guess_time
 from rootloop.core.identification.logs.header import MAX_NAME
 from rootloop.core.identification.logs.layout import MAX_COLUMNS
 from rootloop.core.identification.logs.log import Log
 from rootloop.core.identification.logs.options import MAX_BYTES, MAX_CELLS, check_size, check_unpacked
-from rootloop.core.identification.logs.roles import Column, guess_time
 from rootloop.core.identification.record import LARGEST
 from rootloop.core.identification.remarks import Remark
 

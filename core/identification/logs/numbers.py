@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +19,10 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mar
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0}
+ACTIONS = {"heating": 1.0, "cooling": -1.0, "idle": 0.0, "fan": 0.0, **_SWITCHES}
+"""What a thermostat is doing. Unlike on and off, these also head columns, so alone they are no values."""
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"}
+_MISSING |= {"unavailable", "unknown"}
 
 
 def is_missing(cell: str) -> bool:
@@ -53,6 +56,12 @@ def is_number(cell: str) -> bool:
     return not math.isnan(read_cell(cell, ".")) or not math.isnan(read_cell(cell, ","))
 
 
+def are_switches(cells: Iterable[str]) -> bool:
+    """Whether there are cells that are not missing, and all of them are words such as on and off."""
+    words = {cell.strip(" \"'").lower() for cell in set(cells)} - _MISSING
+    return bool(words) and words <= ACTIONS.keys()
+
+
 def read_cells(cells: Sequence[str], decimal: str) -> Floats:
     """A column; quickly if every cell is plain."""
     plain = cells
@@ -61,7 +70,7 @@ def read_cells(cells: Sequence[str], decimal: str) -> Floats:
         plain = [text + "?"] if "." in text else text.replace(",", ".").split("\n")
     with suppress(ValueError):
         return np.fromiter(map(float, plain), float, len(cells))
-    values = {cell: read_cell(cell, decimal) for cell in set(cells)}
+    values = {cell: ACTIONS.get(cell.strip().lower(), read_cell(cell, decimal)) for cell in set(cells)}
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
 

@@ -1,77 +1,87 @@
-"""Settling a doubtful guess of the input and the output by which pair a model fits."""
+"""How well one column predicts another, on stretches that it was not fitted to.
 
-import math
+Each stretch is predicted by a least-squares fit to all the others, which has a closed form (Allen's PRESS).
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from rootloop.core.algebra.notation import format_number
-from rootloop.core.arrays import Floats
-from rootloop.core.errors import RootloopError
-from rootloop.core.identification.kinds.table import FOPDT
-from rootloop.core.identification.logs.roles import Column
-from rootloop.core.identification.record import Input, Record, Signal
-from rootloop.core.identification.remarks import Remark
-from rootloop.core.identification.scaling import scaled_problem
-from rootloop.core.identification.search import best_fit
+from rootloop.core.arrays import Floats, Ints
+from rootloop.core.identification.logs.relations import FEWEST
 
-MOST_ROWS, MOST_PAIRS = 350, 16
-CLEARLY = 0.5
-"""Another pair replaces the guess from the names only if it leaves under this share of its misfit."""
-POOR = 0.25
-"""The output is kept unless this share of its movement is left unexplained."""
+STRETCH_COUNTS = (40, 120, 360)
+"""The log is cut into so many stretches in turn, since how quick the plant is is not known."""
+PAST = ((0, 1), (1, 2), (2, 3), (3, 6))
+"""The windows before a stretch that predict it, in half stretches. The input acts through one of them."""
+LAGS = (0.01, 0.03, 0.09, 0.27, 0.81)
+"""As shares of the log's length. Together they come close to any smooth response to a step."""
+UNIQUE = 0.02
+"""A stretch with a leverage this near 1 is like no other, so that an input gets no credit for it."""
+_TINY = 1e-12
 
 
-@dataclass(frozen=True)
-class TriedPair:
-    """`misfit` is the RMS that a first-order model leaves, as a share of the output's own."""
-
-    input: Column
-    output: Column
-    misfit: float
-
-    def __str__(self) -> str:
-        return f"{self.input.name} → {self.output.name} (misfit {format_number(100 * self.misfit, 2)} %)"
-
-
-def best_pair(
-    time: Floats, inputs: Sequence[Column], outputs: Sequence[Column], may_swap: bool
-) -> tuple[TriedPair, list[Remark]]:
-    """The first of each list is the guess. The remark names the runner-up."""
-    pairs = [(u, y) for y in outputs for u in inputs if u is not y]
-    # One run's input does not go with another's output.
-    runs = {u.tag for u, y in pairs if u.tag and u.tag == y.tag}
-    pairs[1:] = [(u, y) for u, y in pairs[1:] if u.tag == y.tag or not {u.tag, y.tag} <= runs]
-    if may_swap:
-        pairs.insert(1, pairs[0][::-1])
-    if len(pairs) == 1:
-        return TriedPair(*pairs[0], math.nan), []
-    rows = np.argsort(time, kind="stable")[: np.count_nonzero(~np.isnan(time))]
-    tried = [
-        TriedPair(u, y, _misfit(time[rows], u.values[rows], y.values[rows])) for u, y in pairs[:MOST_PAIRS]
-    ]
-    chosen = tried[0]
-    for rivals in ([pair for pair in tried if pair.output is chosen.output], tried):
-        closest = min(rivals, key=lambda pair: pair.misfit)
-        if closest.misfit < CLEARLY * chosen.misfit and (rivals is not tried or chosen.misfit > POOR):
-            chosen = closest
-    second = min((pair for pair in tried if pair is not chosen), key=lambda pair: pair.misfit)
-    setting = "input" if second.output is chosen.output else "output"
-    return chosen, [Remark(f"The columns are a guess: {chosen}. The runner-up is {second}.", setting)]
+def predicted_shares(output: Floats, inputs: Sequence[Floats]) -> Floats:
+    """For each input, the share of the error that it removes in predicting the output, from 0 to 1."""
+    y, u = _sums(output[None]), _sums(np.array(inputs))
+    best = np.zeros(len(inputs))
+    for length in {max(len(output) // count, 1) for count in STRETCH_COUNTS}:
+        starts = np.arange(length, len(output) - length + 1, length)
+        if len(starts) > FEWEST:
+            best = np.maximum(best, _one_ahead(y, u, starts, length))
+    return np.maximum(best, [_from_steps(y, each) for each in inputs])
 
 
-def _misfit(time: Floats, applied: Floats, measured: Floats) -> float:
-    known = np.flatnonzero(~np.isnan(measured))
-    rows = known[:: 1 + len(known) // MOST_ROWS]
-    try:
-        moves = Input.sampled(time, Signal("", "", applied))
-        if len(moves.times) > 10 * MOST_ROWS:
-            moves = Input.sampled(time[rows], Signal("", "", moves.at(time[rows])))
-        output = Signal("", "", measured[rows])
-        problem, _ = scaled_problem(
-            Record(time[rows], (moves,), (output,)), output, slice(None), lambda: None
+def _one_ahead(y: Floats, u: Floats, starts: Ints, length: int) -> Floats:
+    """What each input's past adds to the output's own past and a drifting load (Granger's test)."""
+    half = (length + 1) // 2
+    windows = [(starts - half * far, starts - half * near) for near, far in PAST]
+    past = [_means(y, *window)[0] for window in windows]
+    basis, left, free = _fitted(_means(y, starts, starts + length)[0], [starts / starts[-1], *past])
+    alone, shares = left / np.maximum(free, UNIQUE), []
+    for window in windows:
+        new = _means(u, *window)
+        new -= new @ basis @ basis.T
+        new /= np.sqrt((new**2).sum(axis=1, keepdims=True) + _TINY)
+        errors = (left - (new @ left)[:, None] * new) / np.maximum(free - new**2, UNIQUE)
+        errors = np.where(free - new**2 > UNIQUE, errors, alone)
+        shares.append(1 - (np.sum(errors**2, axis=1) + _TINY) / (alone @ alone + _TINY))
+    return np.asarray(np.max(shares, axis=0))
+
+
+def _from_steps(y: Floats, applied: Floats) -> float:
+    """A step or two are too few to learn from in that way, so the whole response to them is predicted.
+
+    It is set against an output that settles by itself. Any step at about the right time removes much of
+    the error, so the share is counted in decades: all of it for an error a thousand times smaller.
+    """
+    count, steps = len(applied), np.flatnonzero(np.diff(applied)) + 1
+    length = max(count // STRETCH_COUNTS[1], 1)
+    starts = np.arange(0, count - length + 1, length)
+    if not 0 < len(steps) <= FEWEST or len(starts) <= 2 * FEWEST:
+        return 0.0
+    target, middles, errors = _means(y, starts, starts + length)[0], starts + (length - 1) / 2, []
+    for rows, sizes in ((np.zeros(1), np.ones(1)), (steps, applied[steps] - applied[steps - 1])):
+        since = np.maximum(middles[:, None] - rows, 0) / count
+        _, left, free = _fitted(
+            target, [np.expm1(-since / lag) @ sizes / np.abs(sizes).max() for lag in LAGS]
         )
-    except RootloopError:
-        return 1.0
-    return max(math.sqrt(best_fit(problem, FOPDT).cost / (problem.output @ problem.output)), 1e-4)
+        errors.append(np.sum((left / np.maximum(free, UNIQUE)) ** 2) + _TINY)
+    return float(np.clip(np.log10(errors[0] / errors[1]) / 3, 0, 1))
+
+
+def _fitted(target: Floats, terms: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
+    """An orthonormal basis of the terms and a constant, what they leave, and 1 less each row's leverage."""
+    basis, sizes, _ = np.linalg.svd(np.column_stack([np.ones(len(target)), *terms]), full_matrices=False)
+    basis = basis[:, sizes > 1e-9 * sizes[0]]
+    return basis, target - basis @ (basis.T @ target), 1 - (basis**2).sum(axis=1)
+
+
+def _sums(traces: Floats) -> Floats:
+    scaled = (traces - traces[:, :1]) / np.maximum(np.ptp(traces, axis=1, keepdims=True), 1e-300)
+    return np.cumsum(np.pad(scaled, ((0, 0), (1, 0))), axis=1)
+
+
+def _means(sums: Floats, starts: Ints, ends: Ints) -> Floats:
+    """Before the log, each is as in its first row."""
+    return np.asarray((sums[:, np.maximum(ends, 0)] - sums[:, np.maximum(starts, 0)]) / (ends - starts))

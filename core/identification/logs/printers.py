@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from rootloop.core.identification.logs.clocks import split_clock
+from rootloop.core.identification.logs.column import Column, Meaning
 from rootloop.core.identification.logs.labels import CHATTER, Label, LabelledLine
 from rootloop.core.identification.logs.log import Log
-from rootloop.core.identification.logs.roles import Column, Meaning
 from rootloop.core.identification.logs.rows import Pieces, Skipped, plain_line
 from rootloop.core.identification.logs.tags import by_tag
 

@@ -1,209 +1,195 @@
-"""Guessing which columns are the time, the input and the output, from their names and how they move."""
+"""Choosing a log's input and output. Each piece of evidence gives points, and the pair with most wins."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rootloop.core.arrays import Floats
-from rootloop.core.identification.logs.wrapping import wrap_of
+from rootloop.core.identification.logs import relations
+from rootloop.core.identification.logs.column import Column
+from rootloop.core.identification.logs.pairs import predicted_shares
+from rootloop.core.identification.logs.survey import Survey, Trace
 from rootloop.core.identification.remarks import Remark
-from rootloop.core.results import result
 
-_TIME = re.compile(
-    r"\b(time\w*|\w*time|t|elapsed|epoch|unix|stamp|ts|sec(ond)?s?|minutes?|hours?|millis\w*"
-    r"|micros\w*|ms|zeit|tid|clock|x value|tout|uptime|temps|tiempo|tempo)\b"
-)
-# The first pattern that a name matches decides what it suggests.
-_NAMES = {
-    "set point": r"set ?point|set ?temp\w*|sp|sv|ref\w*|target|soll\w*|consigne|r",
-    "other": r"error|err|ambient|amb|room|index|sample|row|count\w*|status|mode|disturbance|kp|ki|kd",
-    "input": r"u|mv|op|co|cv|input|control\w*|command|cmd|duty|pwm|stell\w*",
-    "output": r"y|pv|temp\w*|level|measure\w*|response|sensor|speed|pressure|ist\w*|t",
-    "actuator": r"q|heat\w*|heiz\w*|power|valve|pump|flow|volt\w*|drive|fan|step|in|vin|throttle",
-    "either": r"out|output|vout",
-}
-
-
-_DOMAIN = re.compile(r"^(?:(?:binary_)?sensor|(?:input_)?number|switch|climate)\.")
-"""Home Assistant puts the kind of entity before its name."""
-
-
-class Meaning(NamedTuple):
-    """What a format says of a column: its `role`, the `tag` of the heater it belongs to, its `limits`."""
-
-    role: str
-    tag: str
-    limits: tuple[float, float] | None = None
-
-
-@result()
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A column of a log: its `name`, `unit` and `values`.
-
-    Its numbers are its places in a row, from 1: a date and a clock time are one column, held in seconds.
-    """
-
-    name: str
-    unit: str
-    values: Floats
-    numbers: tuple[int, ...]
-    is_stamp: bool = False
-    meaning: Meaning | None = None
-
-    @cached_property
-    def words(self) -> str:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|[\W_]+", " ", _DOMAIN.sub("", self.name))
-        return spaced.lower()
-
-    @cached_property
-    def suggests(self) -> str:
-        if self.meaning:
-            return self.meaning.role
-        role = next((role for role, names in _NAMES.items() if re.search(rf"\b({names})\b", self.words)), "")
-        if role == "output" and self.unit == "%" and re.search(rf"\b({_NAMES['actuator']})\b", self.words):
-            return "actuator"
-        return role or ("output" if re.fullmatch(r"(°|deg ?)?[CFK]", self.unit) else "")
-
-    @cached_property
-    def tag(self) -> str:
-        """What ties an input to its output: the 2 of `heater 2`, or the `est` of `uEst`."""
-        if self.meaning or not self.suggests:
-            return self.meaning.tag if self.meaning else ""
-        number = re.search(r"\b\d\d?$", self.words.strip())
-        rest = re.sub(rf"\b({'|'.join(_NAMES.values())})\b", "", self.words)
-        return number.group() if number else " ".join(rest.split())
-
-    @cached_property
-    def motion(self) -> tuple[float, float, float, float]:
-        """Its range; its largest move as a share of that; the shares of rows in which it rises and falls."""
-        known = self.values[~np.isnan(self.values)]
-        moves = np.diff(known)
-        spread = float(np.ptp(known)) if len(known) else 0.0
-        if not spread:
-            return 0.0, 0.0, 0.0, 0.0
-        jump = max(float(moves.max()), -float(moves.min())) / spread
-        # An input that is logged only when it changes holds still in all the other rows.
-        rows = len(moves) if 10 * len(known) > len(self.values) else len(self.values)
-        return spread, jump, np.count_nonzero(moves > 0) / rows, np.count_nonzero(moves < 0) / rows
-
-    @cached_property
-    def is_counter(self) -> bool:
-        """A row number or a second clock, also one that starts again. Whatever its name, if it is exact."""
-        if self.counts and self.motion[1] * len(self.values) < 3 and self.suggests in ("", "other"):
-            return True
-        moves = np.diff(self.values[~np.isnan(self.values)][:5000])
-        return len(moves) > 10 and bool(np.mean(moves == 1) > (0.97 if self.suggests == "output" else 0.8))
-
-    @property
-    def moves(self) -> bool:
-        return self.motion[0] > 0
-
-    @property
-    def stepwise(self) -> float:
-        """Towards 1 for a column that jumps and then holds, as a step test's input does."""
-        _, jump, rises, falls = self.motion
-        return jump * (1 - rises - falls)
-
-    @property
-    def counts(self) -> bool:
-        """Whether it goes one way in nearly every row."""
-        return max(self.motion[2:]) > 0.95
+PREDICTS = 6.0
+"""For an input that predicts the output exactly: twice a telling name, so that numbers overrule names."""
+DERIVED = -6.0
+"""For a clock or a formula of other columns, which takes away whatever it predicts."""
+UNLIKE = -5.0
+"""For an output that moves in steps, and again if it never moves."""
+COMMAND = -4.0
+"""For a set point or an enabling switch, which acts only through the controller's output."""
+IDLE = -2.0
+"""For an input that is constant, as in a log that begins with its step; thrice this if it is zero."""
+IN_LOOP = 2.5
+"""For an output that is held at a set point, and for an input that answers the output's noise."""
+LIKELY = 1.5
+"""For lesser signs: tags that match, the reading that moves most, an input rougher than its output."""
+CLEAR = 1.0
+"""A pair that leads a rival by less is not taken, but asked about."""
+REACTS = 0.25
+"""A column that answers this much of a reading's noise is its controller's output."""
+MOST_OUTPUTS = 6
+"""The likeliest outputs that are tried, which bounds the work."""
 
 
 @dataclass(frozen=True)
 class Roles:
+    """If there is a `question`, the columns are only the likeliest, and the user must settle it."""
+
     time: Column | None
     inputs: tuple[Column, ...]
     outputs: tuple[Column, ...]
     remarks: tuple[Remark, ...] = ()
-
-    def other_inputs(self, columns: Sequence[Column]) -> list[Remark]:
-        """A fit goes wrong without a word if something else drove the process too."""
-        unused = [c for c in columns if c not in (self.time, *self.inputs, *self.outputs) and c.moves]
-        names = [c.name for c in unused if c.suggests in ("input", "actuator")]
-        if not names and not any(u.moves for u in self.inputs):
-            names = [c.name for c in unused if not (c.is_stamp or c.is_counter)]
-            return [Remark(f"{', '.join(names[:3])} moved, and may be the input.", "input")] if names else []
-        if not names:
-            return []
-        return [Remark(f"{', '.join(names[:3])} moved too, and may be added as an input.", "input")]
+    set_point: Column | None = None
+    question: Remark | None = None
 
 
-def guess_time(columns: Sequence[Column]) -> Column | None:
-    def named(column: Column) -> bool:
-        if column.meaning or (column.name == "T" and not one_way(column)) or column.unit.startswith("°"):
-            return False
-        return column.is_stamp or (
-            bool(_TIME.search(column.words)) and not re.fullmatch(r"t \d+", column.words)
-        )
+class Pair(NamedTuple):
+    input: Trace
+    output: Trace
+    points: float
 
-    def one_way(column: Column) -> bool:
-        return min(column.motion[2:]) < 0.05 * max(column.motion[2:]) or bool(wrap_of(column.values))
+    def __str__(self) -> str:
+        return f"{self.input.column.name} → {self.output.column.name}"
 
-    def may_be(column: Column) -> bool:
-        first = column is columns[0] and len(columns) > 1 and one_way(column) and column.stepwise < 0.3
-        plain = column.suggests in ("", "other")
-        return column.moves and (named(column) or (first and plain) or column.is_counter)
-
-    def merit(column: Column) -> tuple[bool, bool, bool]:
-        return named(column) and one_way(column), named(column), column.counts
-
-    return max(filter(may_be, columns), key=merit, default=None)
+    @property
+    def is_tagged(self) -> bool:
+        return bool(self.input.column.tag) and self.input.column.tag == self.output.column.tag
 
 
-def guess_inputs(free: Sequence[Column], outputs: Sequence[Column]) -> tuple[Column, ...]:
-    """One input, or none if no column could be one."""
-    # In a controller's log, "output" beside a measurement is the process's input.
-    spare = [c for c in free if not c.is_counter]
-    answering = outputs or guess_outputs(spare, ())
-    measured = bool(outputs) or any(c.suggests != "either" for c in answering)
-    ranks = {"input": 4, "actuator": 4, "either": 4 if measured else 0, "": 2, "set point": 1}
-
-    def merit(column: Column) -> tuple[float, bool, bool, float]:
-        rank: float = ranks.get(column.suggests, 0)
-        if not column.moves:
-            rank = {4.0: 0.8, 2.0: 0.5}.get(rank, 0) if np.nanmax(np.abs(column.values)) else rank / 10
-        elif column.suggests == "output" and column.stepwise > 0.9:
-            rank = 0.9
-        steps = column.stepwise > 0.3
-        return rank, column.tag in [y.tag for y in outputs], steps, 0 if column.suggests else column.motion[1]
-
-    best = max((c for c in spare if c not in answering), key=merit, default=None)
-    return (best,) if best and merit(best)[0] else ()
-
-
-def guess_outputs(free: Sequence[Column], inputs: Sequence[Column]) -> tuple[Column, ...]:
-    """One output, or none if no column is left."""
-    ranks = {"output": 4, "either": 3, "": 2, "actuator": 1}
-
-    def merit(column: Column) -> tuple[bool, bool, int, bool, float]:
-        paired = bool(column.tag) and column.tag in [u.tag for u in inputs[:1]]
-        # Unnamed, the output is the one that jumps least; named alike, the one that moves most.
-        response = column.motion[0] if column.suggests else -column.motion[1]
-        smooth = column.stepwise < 0.9 and not column.is_counter
-        return column.moves, smooth, ranks.get(column.suggests, 0), paired, response
-
-    return (max(free, key=merit),) if free else ()
+def choose(survey: Survey, inputs: Sequence[Column] | None, outputs: Sequence[Column] | None) -> Roles:
+    """One input and one output, for whichever is None. The result has no time."""
+    given = (*(inputs or ()), *(outputs or ()))
+    trace_of = {trace.column: trace for trace in survey.traces}
+    free = [trace for trace in survey.traces if trace.column not in given]
+    readings = sorted(free, key=lambda trace: -_as_output(survey, trace))[:MOST_OUTPUTS]
+    readings = readings if outputs is None else [trace_of[column] for column in outputs[:1]]
+    drives = free if inputs is None else [trace_of[column] for column in inputs[:1]]
+    roles = Roles(None, tuple(inputs or ()), tuple(outputs or (y.column for y in readings[:1])))
+    if inputs is None or outputs is None:
+        pairs = sorted((p for y in readings for p in _pairs(survey, drives, y)), key=lambda p: -p.points)
+        if pairs and (inputs or _is_credible(survey, pairs[0])):
+            roles = _settled(survey, pairs, inputs, outputs)
+    if inputs is None and not any(column.moves for column in roles.inputs):
+        moved = [t for t in free if t.range and t.column not in roles.outputs and t not in survey.derived]
+        text = f"{_listed(sorted(moved, key=lambda t: -_as_input(survey, t)))} moved, and may be the input."
+        roles = replace(roles, remarks=(*roles.remarks, Remark(text, "input"))) if moved else roles
+    goal = survey.set_point(trace_of[roles.outputs[0]]) if len(roles.outputs) == 1 else None
+    # An input that merely ends up where the output does, or that the user chose, is no set point.
+    if goal and goal.column in roles.inputs and (inputs or goal.column.suggests != "set point"):
+        goal = None
+    return replace(roles, set_point=goal.column if goal else None)
 
 
-def rival_inputs(free: Sequence[Column], guess: Column) -> list[Column]:
-    """The guess, then the others that are named as inputs are, or that have no name and move in steps."""
-
-    def may_be(column: Column) -> bool:
-        _, jump, rises, falls = column.motion
-        steps = jump >= 0.1 and rises + falls < 0.5
-        return column.suggests in ("input", "actuator") or (column.suggests in ("", "either") and steps)
-
-    return [guess, *(c for c in free if c is not guess and c.moves and not c.is_counter and may_be(c))]
+def _as_input(survey: Survey, trace: Trace) -> float:
+    points = trace.column.hint.as_input
+    if trace.column.suggests == "output" and trace.is_stepped and trace.range:
+        points = 0.0  # a temperature that is stepped is something that was set
+    points += DERIVED * (trace in survey.derived or trace in survey.echoes) - IN_LOOP * (trace in survey.held)
+    return points if trace.range else points + IDLE * (1 if trace.values[0] else 3)
 
 
-def rival_outputs(free: Sequence[Column], guess: Column) -> list[Column]:
-    """The guess, then the others that move smoothly and are named no less like an output."""
-    roles = ("output",) if guess.suggests == "output" else ("output", "either", "")
-    smooth = (c for c in free if c.moves and c.stepwise < 0.5 and not c.is_counter)
-    return [guess, *(c for c in smooth if c is not guess and c.suggests in roles)]
+def _as_output(survey: Survey, trace: Trace) -> float:
+    def is_reading(other: Trace) -> bool:
+        alike = other.column.suggests == "output" and other.column.unit == trace.column.unit
+        return alike and not other.is_stepped and other not in survey.derived
+
+    points = trace.column.hint.as_output + DERIVED * (trace in survey.derived)
+    points += UNLIKE * (trace.is_stepped + (not trace.range)) + IN_LOOP * (trace in survey.held)
+    if is_reading(trace):
+        points -= LIKELY * (1 - trace.range / max(other.range for other in filter(is_reading, survey.traces)))
+    return points
+
+
+def _pairs(survey: Survey, drives: Sequence[Trace], y: Trace) -> list[Pair]:
+    """Where a format says which heater each column belongs to, they are not crossed."""
+    own = y.column.meaning
+    drives = [u for u in drives if u is not y and not (own and u.column.meaning and u.column.tag != own.tag)]
+    if not drives:
+        return []
+    shares = dict(zip(drives, predicted_shares(y.values, [u.applied for u in drives]).tolist(), strict=True))
+    reactions = {u: relations.reaction(u.values, y.values) for u in drives}
+    goal = survey.set_point(y)
+    commands = {goal} if goal and goal.column.suggests == "set point" else set()
+    # A controller's output follows from the reading, and so predicts less than the commands that it obeys.
+    for u in (u for u in drives if _as_input(survey, u) >= 0 and u is not goal):
+        reacts = reactions[u] > REACTS and not u.is_stepped
+        if reacts or relations.holds(u.values):
+            obeyed = [each for each in drives if (reacts and each is goal) or _obeys(u, each)]
+            shares[u] = max(shares[each] for each in (u, *obeyed))
+            commands.update(obeyed)
+    pairs, as_output = [], _as_output(survey, y)
+    for u in drives:
+        pair = Pair(u, y, 0.0)
+        is_rougher = u.is_stepped or u.roughness > y.roughness
+        points = _as_input(survey, u) + as_output + IN_LOOP * reactions[u] - LIKELY * (not is_rougher)
+        points += (PREDICTS + LIKELY * pair.is_tagged) * shares[u] ** 0.5
+        pairs.append(pair._replace(points=points + COMMAND * (u in commands)))
+    return pairs
+
+
+def _obeys(drive: Trace, command: Trace) -> bool:
+    named_no_better = command.column.hint.as_input <= drive.column.hint.as_input
+    return command.is_stepped and named_no_better and relations.obeys(drive.applied, command.applied)
+
+
+def _is_credible(survey: Survey, pair: Pair) -> bool:
+    """A column that its name or a formula speaks against is not taken unasked, however well it predicts."""
+    return _as_input(survey, pair.input) >= IDLE
+
+
+def _settled(
+    survey: Survey, pairs: Sequence[Pair], inputs: Sequence[Column] | None, outputs: Sequence[Column] | None
+) -> Roles:
+    """`pairs` are in order, the best first."""
+    best, *loops = _loops(survey, pairs)
+    remarks = [Remark(f"The log also has {', '.join(map(str, loops[:3]))}.", "output")] if loops else []
+    drives = (pair.input for pair in pairs if pair.output is best.output and pair.input.range)
+    drives = (u for u in drives if u.column.is_actuator and _as_input(survey, u) > 0)
+    also = _listed(u for u in drives if not any(_same(u, pair.input) for pair in (best, *loops)))
+    if also and inputs is None:
+        remarks.append(Remark(f"{also} moved too, and may be added as an input.", "input"))
+    chosen = tuple(inputs or [best.input.column]), tuple(outputs or [best.output.column])
+    return Roles(None, *chosen, tuple(remarks), question=_question(best, pairs))
+
+
+def _loops(survey: Survey, pairs: Sequence[Pair]) -> list[Pair]:
+    """The pair to take, then any other loops, each known by its tag.
+
+    One loop is as right as another, so the first in the log is taken, unless another moved twice as far.
+    """
+    by_tag: dict[str, Pair] = {}
+    for pair in (pair for pair in pairs if pair.is_tagged and pair.points > pairs[0].points - PREDICTS):
+        if pair.input.range and _is_credible(survey, pair) and pair.output not in survey.derived:
+            by_tag.setdefault(pair.input.column.tag, pair)
+    if pairs[0] not in by_tag.values():
+        return [pairs[0]]
+    farthest = max(pair.output.range for pair in by_tag.values())
+    return sorted(by_tag.values(), key=lambda p: (2 * p.output.range < farthest, p.input.column.numbers))
+
+
+def _question(best: Pair, pairs: Sequence[Pair]) -> Remark | None:
+    u, y = best.input, best.output
+    close = [pair for pair in pairs if pair.points > best.points - CLEAR]
+    close = [pair for pair in close if not best.is_tagged or pair.is_tagged]
+    if rivals := [p.output for p in close if (p.input is u or p.output is u) and not _same(p.output, y)]:
+        names = _listed([y, *rivals], " or ")
+        return Remark(f"the reading to control may be {names}; say which is the output", "output")
+    if rivals := [p.input for p in close if p.output is y and p.input.range and not _same(p.input, u)]:
+        names = _listed([u, *rivals], " or ")
+        return Remark(f"{y.column.name} may be driven by {names}; say which is the input", "input")
+    return None
+
+
+def _same(first: Trace, second: Trace) -> bool:
+    """Whether they are one signal, perhaps in other units, so that either will do."""
+    if first is second or not (first.range and second.range):
+        return first is second
+    a, b = ((trace.values - trace.values.mean()) / trace.values.std() for trace in (first, second))
+    return bool(np.std(a - b) < relations.EXACT)
+
+
+def _listed(traces: Iterable[Trace], joint: str = ", ") -> str:
+    return joint.join([trace.column.name for trace in dict.fromkeys(traces)][:3])

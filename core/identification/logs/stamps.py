@@ -33,11 +33,41 @@ _STAMP = re.compile(
     \s*(?:Z|UTC|GMT|[A-Z]{{1,3}}T)?\s*(?:([-+])(\d\d):?(\d\d)?)?)?[\s"'\]>-]*""".replace("\n    ", ""),
     re.IGNORECASE,
 )
+_DASHED = re.compile(r"(?<![\d.-])(\d\d?)([-.])(\d\d)\2(\d\d)([.,]\d+)?(?=\s*$)")
+_COLONS = r"\1:\3:\4\5"
+
+
+def _matched(cell: str) -> re.Match[str] | None:
+    """After a date, the clock time may have dashes or points for its colons, as in a file's name."""
+    if len(cell) >= 60:
+        return None
+    if match := _STAMP.fullmatch(cell):
+        return match
+    match = _STAMP.fullmatch(_DASHED.sub(_COLONS, cell))
+    return match if match and match[1] else None
+
+
+def is_dashed_clock(cells: Sequence[str]) -> bool:
+    """Whether cells such as `14-00-07` are times of day.
+
+    They are dates if all are valid ones, in an order whose year does not change from row to row.
+    """
+    if not cells or not all(_DASHED.fullmatch(cell.strip()) for cell in (cells[0], cells[len(cells) // 2])):
+        return False
+    found = [match for cell in dict.fromkeys(cells) if (match := _DASHED.fullmatch(cell.strip()))]
+    if not all(int(match[1]) < 24 and int(match[3]) < 60 and int(match[4]) < 60 for match in found):
+        return False
+    for order in DATE_ORDERS:
+        years = {match[1 if order == "ymd" else 4] for match in found}
+        is_valid = not any(match[5] or math.isnan(_day(match[0], order)) for match in found)
+        if is_valid and 2 * (len(years) - 1) < len(found):
+            return False
+    return True
 
 
 def stamp_parts(cell: str) -> tuple[bool, bool]:
     """Whether the cell has a date, and whether it has a clock time."""
-    match = _STAMP.fullmatch(cell) if len(cell) < 60 else None
+    match = _matched(cell)
     return (bool(match[1]), bool(match[2])) if match else (False, False)
 
 
@@ -51,6 +81,8 @@ class Stamps:
     minutes_first: bool
     """Whether `12:30` is minutes and seconds."""
     dates: dict[str, int]
+    dashed: bool = False
+    """Whether `14-00-07` is a time of day."""
 
     _SLOT = 4 * DAY
 
@@ -58,7 +90,7 @@ class Stamps:
         return np.fromiter(map(self._seconds, cells), float, len(cells))
 
     def _seconds(self, cell: str) -> float:
-        match = _STAMP.fullmatch(cell) if len(cell) < 60 else None
+        match = _matched(_DASHED.sub(_COLONS, cell) if self.dashed else cell)
         if not match:
             return math.nan
         date, first, second, third, fraction, half, sign, zone_hours, zone_minutes = match.groups()

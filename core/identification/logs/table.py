@@ -12,10 +12,12 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.logs.column import Column, guess_time
 from rootloop.core.identification.logs.header import declared_roles, header_width, names_in_rows, read_header
 from rootloop.core.identification.logs.layout import DELIMITERS, RowLayout, find_layout
 from rootloop.core.identification.logs.log import Log
 from rootloop.core.identification.logs.numbers import (
+    are_switches,
     decimal_mark,
     is_missing,
     is_number,
@@ -23,9 +25,8 @@ from rootloop.core.identification.logs.numbers import (
     split_unit,
 )
 from rootloop.core.identification.logs.options import DECIMALS, ReadOptions, check_size
-from rootloop.core.identification.logs.roles import Column, guess_time
 from rootloop.core.identification.logs.rows import Pieces, Skipped, columns_of
-from rootloop.core.identification.logs.stamps import Stamps, short_clock, stamp_parts
+from rootloop.core.identification.logs.stamps import Stamps, is_dashed_clock, short_clock, stamp_parts
 from rootloop.core.identification.logs.tags import TagReader, by_tag, find_tags
 from rootloop.core.identification.record import LARGEST
 from rootloop.core.identification.remarks import Remark
@@ -39,6 +40,7 @@ class _Source:
     read: Callable[[Sequence[str]], Floats]
     unit: str = ""
     stamps: Stamps | None = None
+    is_switch: bool = False
 
 
 def read_table(pieces: Pieces, line_count: int, options: ReadOptions) -> Log:
@@ -82,6 +84,8 @@ class _Reader:
         proven = Counter(mark for mark, _ in marks if mark).most_common(1)
         parts = [Counter(map(stamp_parts, cells[:40])).most_common(1) for cells in columns]
         kinds = [part[0][0] if part else (False, False) for part in parts]
+        dashed = [is_dashed_clock(cells) for cells in columns]
+        kinds = [(False, True) if is_clock else kind for kind, is_clock in zip(kinds, dashed, strict=True)]
         sources = []
         for k, cells in enumerate(columns):
             if kinds[k] == (True, False) and kinds[k + 1 : k + 2] == [(False, True)]:
@@ -90,12 +94,12 @@ class _Reader:
                 dated = k > 0 and kinds[k - 1 : k + 1] == [(True, False), (False, True)]
                 minutes_first, remarks = (False, []) if dated else short_clock(cells, self.options.time_unit)
                 self.remarks += remarks
-                stamps = Stamps(minutes_first, {})
+                stamps = Stamps(minutes_first, {}, dashed[k] and not dated)
                 sources.append(_Source((k - 1, k) if dated else (k,), stamps.read, stamps=stamps))
-            elif 4 * sum(map(is_number, cells[:40])) >= len(cells[:40]):
+            elif (is_switch := are_switches(cells)) or 4 * sum(map(is_number, cells[:40])) >= len(cells[:40]):
                 decimal = self._decimal(*marks[k], proven[0][0] if proven else "", layout.delimiter)
                 unit = split_unit(cells[len(cells) // 2])[1] if cells else ""
-                sources.append(_Source((k,), partial(read_cells, decimal=decimal), unit))
+                sources.append(_Source((k,), partial(read_cells, decimal=decimal), unit, is_switch=is_switch))
             elif re.match(r"\s*-?\d+[.,]\d", cells[len(cells) // 2]):
                 sample = cells[len(cells) // 2].strip()[:30]
                 self.remarks.append(Remark(f"Column {k + 1} is left out: {sample!r} is no number.", "input"))
@@ -178,7 +182,8 @@ class _Reader:
             if not name or any(column.name == name for column in columns):
                 name = f"{name} {number}" if name else f"column {number}"
             numbers = tuple(place + 1 for place in source.places)
-            columns.append(Column(name, unit or source.unit, values, numbers, bool(source.stamps)))
+            is_stamp, unit = bool(source.stamps), unit or source.unit
+            columns.append(Column(name, unit, values, numbers, is_stamp, is_switch=source.is_switch))
         if not columns:
             raise RootloopError("it is not a log: it has no column of numbers")
         remarks = (*self.remarks, *self.skipped.remarks())

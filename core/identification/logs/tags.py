@@ -9,12 +9,12 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.logs.column import Column
 from rootloop.core.identification.logs.header import name_and_unit
 from rootloop.core.identification.logs.labels import Label
 from rootloop.core.identification.logs.layout import MAX_COLUMNS, is_value
-from rootloop.core.identification.logs.numbers import is_missing
+from rootloop.core.identification.logs.numbers import are_switches, is_missing
 from rootloop.core.identification.logs.options import check_size
-from rootloop.core.identification.logs.roles import Column
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.wording import counted
 
@@ -55,6 +55,12 @@ class TagReader:
                     Label(*name_and_unit(name, "" if unit is None else cells[unit][row].strip()))
                 )
             known[tag] = self.codes.get(name, math.nan)
+        words = {
+            cell for cell in set(cells[self.places.value]) if cell[-1:].isalpha() and are_switches([cell])
+        }
+        switched = {tag for tag, cell in zip(tags, cells[self.places.value], strict=True) if cell in words}
+        for code in (int(known[tag]) for tag in switched if not math.isnan(known[tag])):
+            self.labels[code] = self.labels[code]._replace(is_switch=True)
         if len(self.labels) > MAX_COLUMNS:
             raise RootloopError(f"it has more than the limit of {MAX_COLUMNS:,} tags")
         codes = np.fromiter(map(known.__getitem__, tags), float, len(tags))
@@ -106,8 +112,8 @@ def by_tag(
     table[places, rows] = values[known]
     columns = [replace(clock, values=times, numbers=(1,))]
     for code, column in zip(present, table, strict=True):
-        name, unit, meaning = labels[code]
-        columns.append(Column(name, unit, column, (len(columns) + 1,), False, meaning))
+        name, unit, meaning, is_switch = labels[code]
+        columns.append(Column(name, unit, column, (len(columns) + 1,), False, meaning, is_switch))
     remarks = []
     if lost := int(np.sum(~known)):
         remarks.append(Remark(f"Skipped {counted(lost, 'row')} with no tag, no time or no good number."))

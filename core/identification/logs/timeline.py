@@ -1,18 +1,19 @@
 """Making a time column into times that never decrease, in a known unit."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from rootloop.core.arrays import Floats, Ints
-from rootloop.core.identification.logs.roles import Column
+from rootloop.core.identification.logs.column import Column
 from rootloop.core.identification.logs.wrapping import unwrapped, wrap_of
 from rootloop.core.identification.remarks import Remark, UnsettledError
 from rootloop.core.units import TIME_UNITS, time_unit_within
 from rootloop.core.wording import counted
 
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
-_LEAST_EPOCH = 1e8
+LEAST_EPOCH = 1e8
 
 
 def measured_time(column: Column, given_unit: str | None) -> tuple[Floats, str, list[Remark]]:
@@ -41,10 +42,10 @@ def measured_time(column: Column, given_unit: str | None) -> tuple[Floats, str, 
         elif 36500 < typical < 73000 and spacing < 0.004 and re.search("date|stamp", column.words):
             remarks.append(Remark("The times are taken as a spreadsheet's days.", "time_unit"))
             return np.round((values - np.nanmin(values)) * TIME_UNITS["d"], 3), "s", remarks
-        elif typical < _LEAST_EPOCH:
+        elif typical < LEAST_EPOCH:
             doubt = ", but may well be milliseconds" if spacing >= 40 else ""
             remarks.append(Remark(f"The log gives no time unit: it is taken as seconds{doubt}.", "time_unit"))
-    if typical >= _LEAST_EPOCH:
+    if typical >= LEAST_EPOCH:
         values = values - np.nanmin(values)
     if factor < 1:
         return values / round(1 / factor), "s", remarks
@@ -96,6 +97,14 @@ def in_order(time: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats],
     elif copies.any():
         keep(np.flatnonzero(np.append(True, ~copies)), "Skipped {} repeating the row before.")
     return time, columns, total - len(time), remarks
+
+
+def row_order(time: Floats) -> Ints | slice:
+    """The rows that `in_order` keeps, in its order; the file's own if that cannot be worked out."""
+    with suppress(UnsettledError):
+        if not (time[1:] >= time[:-1]).all() and not np.isnan(time).all():
+            return in_order(time, [np.arange(len(time), dtype=float)])[1][0].astype(np.intp)
+    return slice(None)
 
 
 def _is_sawtooth(time: Floats, backward: Ints) -> bool:

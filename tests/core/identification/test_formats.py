@@ -234,7 +234,6 @@ def test_a_fan_that_moved_once_is_not_the_input():
         table("time,fan,heater,temperature", TIME, 100.0 * (TIME > 150), HEATER, TEMPERATURE)
     ).record()
     assert names(record) == "heater → temperature"
-    assert "runner-up is fan → temperature" in said(record)
 
 
 def test_a_row_counter_is_not_the_output():
