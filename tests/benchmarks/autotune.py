@@ -1,8 +1,9 @@
 """`device autotune` on the seeded rigs and on every emulator, judged on the true plant.
 
-python -m tests.benchmarks.autotune [rigs [FIRST_SEED [COUNT]] | emulators [KIND ...]]
+python -m tests.benchmarks.autotune [rigs|strong [FIRST_SEED [COUNT]] | emulators [KIND ...]]
 """
 
+import math
 import os
 import sys
 import tempfile
@@ -13,11 +14,11 @@ import numpy as np
 
 from rootloop.core.errors import RootloopError
 from rootloop.devices import connect
-from rootloop.devices.logs.tuning import target_of
+from rootloop.devices.logs.tuning import target_of, tune_test
 from tests.benchmarks.rigs import Gains, TrueRig, best_gains, best_iae, judge, make_rig, relay_test
 from tests.benchmarks.timing import report
 from tests.devices.support import FAST, KINDS
-from tests.devices.true_rigs import emulated_rig, tuned_on
+from tests.devices.true_rigs import TrueRigDriver, emulated_rig, run_on, session_on, strong_rig, tuned_on
 
 
 def marks_of(rig, pid):
@@ -72,6 +73,32 @@ def rigs(first=2000, count=20):
     summarise(f"{len(rows)} rigs", rows)
 
 
+def strong(first=4000, count=36):
+    """Rigs that need 3 to 12 % of the output. The first step is blind until the reading answers it, and where
+    that alone takes the reading too far, the rig gets the first step that the manual advises.
+    """
+    rows, advised = [], 0
+    for rig in map(strong_rig, range(int(first), int(first) + int(count))):
+        if rig.integrates:
+            continue
+        is_blind = _blind_overshoot(rig) > 0
+        settings = {"first_step": math.ceil(rig.at)} if is_blind else {}
+        session, advised = session_on(TrueRigDriver(rig)), advised + is_blind
+        test, overshoot = run_on(session, f"{rig.seed}-strong.csv", **settings)
+        pid, name = tune_test(test, session.rig.device).tuning.pid, f"{rig.seed} {rig.kind} {settings or ''}:"
+        rows.append(row(name, rig, pid, test.findings["length"], overshoot, best_iae(rig)))
+    summarise(f"{len(rows)} strong rigs, {advised} with a small first step", rows)
+
+
+def _blind_overshoot(rig):
+    """Of the usual first step, if it ends as soon as the reading is clear of the noise."""
+    running, rise, shares = replace(rig, at=0, rest=0).start(), rig.gain * rig.at, [0.0]
+    for _ in range(round(4 * rig.slowness / rig.period)):
+        running.hold(20 * (max(shares) < max(5 * rig.sigma / abs(rise), 0.02) and min(shares) > -0.02))
+        shares.append(running.y / rise)
+    return max(shares) - 1
+
+
 def best_of(form, rig):
     if not form.fixes_derivative_filter:
         return best_iae(rig)
@@ -115,7 +142,7 @@ def emulators(*kinds):
 def main(which=None, *words):
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         os.environ["XDG_STATE_HOME"] = folder
-        for part in (rigs, emulators):
+        for part in (rigs, strong, emulators):
             if which in (None, part.__name__):
                 part(*words)
 

@@ -56,6 +56,13 @@ def test_a_rough_model_finds_a_lag_with_dead_time():
     assert found.effect(25) == pytest.approx(0.04 * (1 - 1 / math.e), rel=0.001)
 
 
+def test_a_rough_model_foresees_what_a_second_lag_still_holds():
+    running, levels = oven(lags=(1e5, 16), delay=0).start(), [0.0] * 20 + [30.0] * 25
+    readings = [running.y, *(running.hold(level) or running.y for level in levels)]
+    found = fit_rough_model(readings, levels, 8, 25, None)
+    assert found.ahead(readings[-1], levels) - 20 == pytest.approx(30 * 25 / 1e5, rel=0.05)
+
+
 @pytest.mark.parametrize(
     "family", [pytest.param(name, marks=() if name == "cone" else pytest.mark.slow) for name in FAMILIES]
 )
@@ -75,6 +82,19 @@ def test_a_weak_rig_is_driven_hard_and_a_strong_one_held_back(flown, gain):
     result, past, _, _ = flown(oven(gain), around=50)
     assert result.outcome == "finished"
     assert 0 < past <= 0.25
+
+
+@pytest.mark.parametrize("lags", [(94, 16, 10, 6), (144, 54, 44), (37, 27, 8)])
+def test_a_strong_rig_is_not_taken_for_a_weak_one_while_it_gathers_speed(flown, lags):
+    result, past, _, _ = flown(oven(6, lags, delay=1, noise=0.1), around=50)
+    assert result.outcome == "finished", result.reason
+    assert past <= 0.25
+
+
+def test_a_first_step_is_halved_if_a_deep_dip_shows_the_rig_to_be_strong(flown):
+    result, past, outputs, _ = flown(replace(oven(5, (73, 17, 4), delay=6), lead=-35), around=50)
+    assert result.outcome == "finished", result.reason
+    assert past <= 0.25 and list(dict.fromkeys(outputs))[:3] == [0, 20, 10]
 
 
 @pytest.mark.slow

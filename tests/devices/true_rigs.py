@@ -1,7 +1,10 @@
 """The seeded rigs of the benchmarks behind a driver, so that the bench can run on them with no line."""
 
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from rootloop.devices.drivers.driver import Channel, Device, Driver, Reading
 from rootloop.devices.drivers.kinds import Connection
@@ -12,7 +15,7 @@ from rootloop.devices.keeper.requests import Start
 from rootloop.devices.line.link import LineSettings, Link
 from rootloop.devices.logs.tuning import trial_of, tune_test
 from tests.benchmarks.curved_rigs import CurvedRig
-from tests.benchmarks.rigs import LagDominantRig
+from tests.benchmarks.rigs import LagDominantRig, make_rig
 from tests.devices.support import SteppedSession
 
 
@@ -25,6 +28,12 @@ def channel_of(rig):
     names = dict(zip(("output_name", "name", "unit"), rig.names, strict=True))
     low, high = sorted((rig.rest + rig.rise / 2, rig.rest - 1.5 * rig.rise))
     return Channel(**names, plausible=(-5000, 5000), limits=(low, high), output_range=(rig.low, 100.0))
+
+
+def strong_rig(seed):
+    """The seeded linear rig, made so strong that 3 to 12 % of the output holds its working point."""
+    rig, needed = make_rig(seed), 3 * 4 ** np.random.default_rng([7, seed]).uniform()
+    return replace(rig, gain=rig.gain * rig.at / needed, at=needed, period=min(rig.period, 10.0))
 
 
 class TrueRigDriver(Driver):

@@ -34,19 +34,24 @@ if TYPE_CHECKING:
     from rootloop.devices.experiments.autotune.interim import InterimGains
     from rootloop.devices.experiments.autotune.steering import Steering
 
-_BASELINE_SAMPLES, _SHORTEST_USUAL = 16, 0.2
 AGREEMENT, MOST_SWINGS = 0.15, 6
 """Gains that differ by less than this share have settled. After so many swings, any gains will do."""
-_DRIFT_SAMPLES = 50
+BASELINE_SAMPLES = 16
+"""The start and the noise are taken from so many, which gives the noise to about a quarter."""
+DRIFT_SAMPLES = 50
 """A drift that takes longer than this to double the way is no reason to wait."""
-_ROOM_DEGREES, _LEAST_DEGREES, _LEAST_NOISES = 10.0, 0.2, 20.0
-"""The room that is made for a rig that is moving; and the least that a test needs, where it rests."""
+ROOM_DEGREES = 10.0
+"""A rig that was running is let down by so much, so that the test has a rise to fit."""
+LEAST_NOISES, LEAST_DEGREES = 20.0, 0.2
+"""A test needs a rise of so many times the noise, and of two digits of most sensors."""
+SHORTEST_PERIOD = 0.2
+"""In seconds: a serial line does not carry a controller's readings much faster."""
 
 
 def usual_period(device: Device) -> float:
     """A controller's own loop is sampled as often as it acts, if the line allows: no shorter lag is seen."""
     period = device.period or USUAL_PERIOD
-    return min(max(period, _SHORTEST_USUAL), USUAL_PERIOD) if device.regulates else period
+    return min(max(period, SHORTEST_PERIOD), USUAL_PERIOD) if device.regulates else period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,28 +159,28 @@ class _Testing:
             self._apply(0.0)
         elif was_on:
             self._rig.switch_heat(False, self._channel)
-        while len(history.times) - since < _BASELINE_SAMPLES - 1:
+        while len(history.times) - since < BASELINE_SAMPLES - 1:
             yield from self._sample("measuring the noise")
-        history.mark_origin(_BASELINE_SAMPLES)
-        found, ample = history.origin, _ROOM_DEGREES * signals.degree
+        history.mark_origin(BASELINE_SAMPLES)
+        found, ample = history.origin, ROOM_DEGREES * signals.degree
         only_rises = signals.is_heater and not self._is_two_way
 
         def room() -> float:
             return history.rise if only_rises else abs(history.rise)
 
         def least() -> float:
-            return max(_LEAST_NOISES * history.noise, _LEAST_DEGREES * signals.degree)
+            return max(LEAST_NOISES * history.noise, LEAST_DEGREES * signals.degree)
 
         def is_clear() -> bool:
             if history.drift * history.rise > 0 and not only_rises:
                 return False
             if was_on:
                 return room() >= max(least(), ample) and abs(history.origin - found) > least()
-            return room() >= max(least(), min(ample, abs(history.drift) * history.period * _DRIFT_SAMPLES))
+            return room() >= max(least(), min(ample, abs(history.drift) * history.period * DRIFT_SAMPLES))
 
         while not is_clear():
             yield from self._sample("the output is off, to make room before the working point")
-            history.mark_origin(_BASELINE_SAMPLES)
+            history.mark_origin(BASELINE_SAMPLES)
             count, was_on = len(history.times) - since, True
             waited = self._rig.time - began >= STEADY_SECONDS and count >= 40 and count % 20 == 0
             if waited and is_steady(history.readings[since:]):
@@ -216,12 +221,13 @@ class _Testing:
             yield from self._sample(steering.doing + verdict)
 
     def _steering(self) -> Steering:
-        from rootloop.devices.experiments.autotune.steering import OutputSteering, SetPointSteering
+        from rootloop.devices.experiments.autotune.output_steering import OutputSteering
+        from rootloop.devices.experiments.autotune.set_point_steering import SetPointSteering
 
         history, (low, high) = self._history, self._signals.output_range
         ceiling = max(map(history.share, self._rig.limits.ranges[self._channel]))
         ends = [] if self._test.over is None else sorted(map(history.share, self._test.over))
-        nearest = _LEAST_NOISES * history.noise / abs(history.rise)
+        nearest = LEAST_NOISES * history.noise / abs(history.rise)
         aims = [
             *(end if self._is_two_way else max(end, nearest, PASSING * min(ends[1], 1)) for end in ends),
             1.0,
@@ -271,6 +277,7 @@ class _Testing:
         history = self._history
         history.times.append(self._rig.time - self._began)
         history.readings.append(self._rig.readings[self._channel].measurement)
+        history.noise = self._rig.screens[self._channel].noise
         history.outputs.append(history.outputs[-1] if history.outputs else 0.0)
 
     def _interim_gains(self, history: History, aim: float, crossings: list[int]) -> InterimGains | None:

@@ -1,12 +1,9 @@
 """The samples of an autotune test so far, and what can be told from them with no model."""
 
-import math
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 PASSING = 0.25
 """The share of the rise by which the reading may pass the working point."""
-_NOISE_SAMPLES = 60
 
 
 @dataclass
@@ -18,8 +15,10 @@ class History:
     origin: float = 0.0
     drift: float = 0.0
     """The reading's slope before the first move, if that stood out from the noise."""
+    noise: float = 0.0
+    """The RMS of a reading's error, as the channel's `ReadingScreen` has it by now."""
     first: int = 0
-    """The first of the samples from which those two were taken."""
+    """The first of the samples from which the origin and the drift were taken."""
     times: list[float] = field(default_factory=list)
     readings: list[float] = field(default_factory=list)
     outputs: list[float] = field(default_factory=list)
@@ -32,14 +31,6 @@ class History:
     def is_leaving(self) -> bool:
         """Whether the reading was going away from the working point by itself."""
         return self.drift * self.rise < 0
-
-    @property
-    def noise(self) -> float:
-        """The RMS of a reading's error, from second differences; at least that of its rounding."""
-        steps = [b - a for a, b in pairwise(self.readings[-_NOISE_SAMPLES:])]
-        bends = sorted(abs(b - a) for a, b in pairwise(steps))
-        rounding = min((bend for bend in bends if bend > 1e-9 * bends[-1]), default=0.0) / math.sqrt(12)
-        return max(bends[len(bends) // 2] / 1.65, rounding) if bends else 0.0
 
     def trend(self, count: int) -> tuple[float, float]:
         """The reading now and its slope, from a line through the last samples."""

@@ -10,9 +10,10 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.identification.fit import identify
+from rootloop.core.identification.operating import EDGE
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark
-from rootloop.core.identification.results import Identification
+from rootloop.core.identification.results import Identification, PathFit
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.tuning.autotune import autotune
 from rootloop.core.tuning.design import TuningGoals
@@ -25,15 +26,14 @@ CLOSER = 1.5
 """The last part alone is fitted instead, if that is so many times closer."""
 DOUBT = 1.15
 """More swings are of little use once the worst plausible plant has only so many times the fitted one's Ms."""
-_CLEANEST = 0.01
-"""Of the swings' size: no model is asked to be closer."""
-_ARRIVAL = 1.5
-_PLAIN_KINDS = ("fopdt", "sopdt", "integrating-lag")
+CLEANEST = 0.01
+"""Of the swings' size: no model is asked to be closer, however little noise the sensor has."""
+ARRIVAL = 1.5
+"""The last part begins so many times the swings' length before them, to take in a larger move."""
 _ALONE = (
     "No one model follows the whole test, so only its last part is fitted. That is enough for the gains, but "
     "the model holds only for quick moves near the working point."
 )
-_LEAST_ROOM = 0.05
 _UNWEIGHTED = TargetController(b=1, c=0)
 """Choosing a set-point weight takes simulations, and has no bearing on when to stop."""
 
@@ -69,11 +69,10 @@ class Swings:
     def _fit_alone(self, record: Record, progress: Progress) -> Identification:
         """From the arrival on: a steady swing fits a resonance too, or the wrong sign half a swing late."""
         noted = replace(record, remarks=(*record.remarks, Remark(_ALONE)))
-        start = max(self.since - _ARRIVAL * (record.time[-1] - self.since), self.since / 2)
+        start = max(self.since - ARRIVAL * (record.time[-1] - self.since), self.since / 2)
         fit = identify(noted, start=start, robust=None, at_rest=False, progress=progress)
-        fits = fit.candidates[0]
-        plain = (kind for kind in _PLAIN_KINDS if not fits[kind].paths[0].oscillates)
-        return fit.using(min(plain, key=lambda kind: fits[kind].rms))
+        plain = (each for each in fit.candidates[0].values() if _is_of_lags(each.paths[0]))
+        return fit.using(min(plain, key=lambda each: each.rms).kind)
 
     def misfit(self, fit: Identification) -> float:
         """Over the swings, in noises, apart from spikes and from a steady drift."""
@@ -83,7 +82,7 @@ class Swings:
         error = record.outputs[0].values[rows] - modelled
         error = np.clip(error, *np.percentile(error, [3, 97]))
         error -= np.polyval(np.polyfit(time, error, 1), time)
-        return float(error.std() / max(sensor.noise, _CLEANEST * np.ptp(modelled), 1e-300))
+        return float(error.std() / max(sensor.noise, CLEANEST * np.ptp(modelled), 1e-300))
 
     def _working(self, fit: Identification) -> Identification:
         """At the working point, where the swings show the output that holds it. It is left room both ways."""
@@ -92,7 +91,7 @@ class Swings:
             return fit.working_at(self.around)
         held, room = (
             record.inputs[0].at(record.time[record.time >= self.since]).mean(),
-            _LEAST_ROOM * known.span,
+            EDGE * known.span,
         )
         at = significant(min(max(float(held), known.low + room), known.high - room), 4)
         return fit.stating(operating_point=[at]).working_at(self.around)
@@ -115,6 +114,10 @@ class InterimGains:
             return math.inf
         ratio = self.pid.kc / earlier.pid.kc
         return math.expm1(max(abs(math.log(ratio)), abs(math.log(ratio * earlier.pid.ti / self.pid.ti))))
+
+
+def _is_of_lags(path: PathFit) -> bool:
+    return bool(path.time_constants) and not (path.lead or path.oscillates)
 
 
 def within(record: Record, own: tuple[float, float], rise: float) -> Record:

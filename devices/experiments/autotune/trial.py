@@ -20,9 +20,13 @@ GAP = 0.2
 """By this share of the set point's move, apart from noise, the response may differ from its prediction."""
 SLUGGISH = 3.0
 """So many times the load IAE of their design is more than a controller's rounding of the gains explains."""
-_KNOCK_DEPTH, _KNOCK_SHARE = 2, 1 / 8
-"""In steps, and of the duration: about half of an integral time."""
-_BASELINE_SAMPLES, _PINNED_WEIGHT = 10, 0.1
+KNOCK_DEPTH, KNOCK_SHARE = 2, 1 / 8
+"""In steps, and of the duration: a dip for about half of an integral time unbalances it as a load would."""
+SETTLED = 0.05
+"""The step begins once the mean error is within this share of it, and the RMS within twice that."""
+PINNED_WEIGHT = 0.1
+"""Time with the output at a limit counts for this share of the patience, so that a stuck rig still ends."""
+_BASELINE_SAMPLES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +87,7 @@ class GainTrial(Experiment):
             # An output that stays at a limit may hide a wound-up integral, and is not the gains' slowness.
             pinned = pinned + 1 if rig.sample.readings[channel].output in edges else 0
             is_pinned = pinned > half
-            waited += rig.run_period * (_PINNED_WEIGHT if is_pinned else 1)
+            waited += rig.run_period * (PINNED_WEIGHT if is_pinned else 1)
             if is_pinned:
                 errors.clear()
             came_from_beyond &= self._is_too_far(rig)
@@ -97,7 +101,7 @@ class GainTrial(Experiment):
         # The output that holds the start is a mean over these, and a derivative makes each of them noisy.
         baseline = max(_BASELINE_SAMPLES, count // 4)
         knock = baseline + count
-        back = knock + math.ceil(_KNOCK_SHARE * count)
+        back = knock + math.ceil(KNOCK_SHARE * count)
         stages = [
             (baseline, self.start, f"settling at {self.start:g}"),
             (knock, self.around, f"stepping to {self.around:g}"),
@@ -140,7 +144,7 @@ class GainTrial(Experiment):
 
     @property
     def _dip(self) -> float:
-        return float(f"{self.around + _KNOCK_DEPTH * (self.start - self.around):.10g}")
+        return float(f"{self.around + KNOCK_DEPTH * (self.start - self.around):.10g}")
 
     def _set_point(self, rig: LiveRig) -> float:
         """As the controller has rounded it."""
@@ -154,9 +158,9 @@ class GainTrial(Experiment):
         if len(errors) != errors.maxlen:
             return False
         size, half, values = abs(self.around - self.start), len(errors) // 2, list(errors)
-        allowed = 0.05 * size + 2 * self.noise / math.sqrt(half)
+        allowed = SETTLED * size + 2 * self.noise / math.sqrt(half)
         is_level = max(abs(fmean(values[:half])), abs(fmean(values[half:]))) <= allowed
-        return is_level and _rms(values) <= 0.1 * size + 2 * self.noise
+        return is_level and _rms(values) <= 2 * SETTLED * size + 2 * self.noise
 
     def _judged(
         self, rig: LiveRig, readings: list[float], set_points: list[float], output: float, knock: int
@@ -183,7 +187,7 @@ class GainTrial(Experiment):
                 f"the step of {size:.3g} was off its prediction by {gap:.2g} RMS, and overshot by "
                 f"{overshoot:.2g} where {foreseen:.2g} was predicted"
             )
-        if not late_gap <= _KNOCK_DEPTH * allowed + self.noise:
+        if not late_gap <= KNOCK_DEPTH * allowed + self.noise:
             raise Unfinished(f"the recovery from a knock was off its prediction by {late_gap:.2g} RMS")
         lost, expected = (_rms([y - set_points[-1] for y in each[knock:]]) for each in (readings, predicted))
         recovery = lost / math.hypot(expected, self.noise, 1e-9)
