@@ -32,8 +32,8 @@ SWITCHED = 3
 """An input that goes so often between off and full is a relay's, whose mean is straight in its duty."""
 
 _MOVER = re.compile(
-    r"pump|valve|ventil|vanne|bomba|pompe|motor|moteur|fan|l[uü]e?fter|blower|damper|throttle|servo|compressor"
-    r"|level|height|flow|speed|velocity|pressure|\bph\b",
+    r"pump|valve|ventil|vanne|bomba|pompe|motor|moteur|l[uü]e?fter|blower|damper|throttle|servo|compressor"
+    r"|level|height|flow|speed|velocity|pressure|(?<![a-z])(fans?|ph|rpm)(?![a-z])",
     re.IGNORECASE,
 )
 _MOVED_UNIT = re.compile(r"[mc]?m|rpm|[lg]pm|ph|m?bar|[hkm]?pa|psi|.+/(s|min|h)", re.IGNORECASE)

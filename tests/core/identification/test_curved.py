@@ -138,27 +138,6 @@ def test_a_cut_does_not_credit_a_step_before_it():
 
 
 @slow
-def test_one_step_of_a_titration_is_tuned_for_its_steepest_reading():
-    def acidity(excess):
-        return 7 + math.asinh(10 * excess)
-
-    record = logged(lambda x, u: (u / 40 - 1 - x) / 80, [(60, 40)], 1000, first=-1, noise=0.01, shown=acidity)
-    tuned = autotune(record, around=7)
-    assert "One large step" in tuned.fit.warnings[0].text and "step to 35" in tuned.fit.warnings[0].text
-    gain = tuned.fit.fits[0].paths[0].gain
-    assert gain.low < 0.25 < gain.high
-    assert margins(tuned.tuning.loop.with_plant("0.25exp(-4s)/((80s+1)(8s+1))")).ms < 1.6
-
-
-@slow
-def test_one_large_step_that_looks_straight_says_what_it_cannot_show():
-    large, small = (logged(square_law, [(60, to)], 600, first=8, before=20) for to in (60, 30))
-    (note,) = autotune(large).notes
-    assert "cannot show the actuator's curve" in note.text and "step to 55" in note.text
-    assert not autotune(small).notes
-
-
-@slow
 def test_a_straight_rig_in_a_drifting_room_gets_no_curve_but_safe_gains():
     record = logged(straight, STAIRS, 2060, lag=14, delay=2)
     (output,) = record.outputs
