@@ -19,7 +19,7 @@ from rootloop.devices.logs.tuning import tune_test
 from tests.benchmarks.autotune import marks_of
 from tests.benchmarks.curved_rigs import FAMILIES, make_curved_rig
 from tests.benchmarks.rigs import TrueRig, best_iae, make_rig, relay_test
-from tests.devices.support import FAST, emulated_session, in_session, rows
+from tests.devices.support import FAST, emulated_session, rows
 from tests.devices.true_rigs import TrueRigDriver, run_on, session_on, tried_on, tuned_on
 
 OVEN = "2/((600s+1)(25s+1))"
@@ -107,20 +107,6 @@ def test_a_working_point_below_ambient_is_refused_with_the_heater_off():
         assert "leaves no room" in session.finish().reason
     assert not any(row[1] for row in rows("log.csv"))
     assert not emulator.is_on
-
-
-@pytest.mark.slow
-def test_a_rig_that_goes_the_wrong_way_gets_no_gains():
-    with (
-        Emulator("arduino", speed=0.01, plant="-0.5/(30s+1)") as emulator,
-        in_session("arduino", emulator.port) as session,
-    ):
-        emulator.follow(session.clock)
-        session.rig.device = replace(
-            session.rig.device, channels=(replace(session.rig.device.channels[0], output_range=(0, 100)),)
-        )
-        session.begin(AutotuneTest(around=4), period=2)
-        assert "away from 4" in session.finish().reason
 
 
 @pytest.mark.parametrize(

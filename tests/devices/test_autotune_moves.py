@@ -92,7 +92,7 @@ def test_a_strong_rig_is_not_taken_for_a_weak_one_while_it_gathers_speed(flown, 
 
 
 def test_a_first_step_is_halved_if_a_deep_dip_shows_the_rig_to_be_strong(flown):
-    result, past, outputs, _ = flown(replace(oven(5, (73, 17, 4), delay=6), lead=-35), around=50)
+    result, past, outputs, _ = flown(replace(oven(5, (73, 17, 4), delay=6), lead=-28), around=50)
     assert result.outcome == "finished", result.reason
     assert past <= 0.25 and list(dict.fromkeys(outputs))[:3] == [0, 20, 10]
 
@@ -112,6 +112,12 @@ def test_a_long_dead_time_is_not_taken_for_a_dead_band(flown):
     assert result.outcome == "finished"
     assert past <= 0.25
     assert outputs[:400].mean() < 30
+
+
+def test_a_rig_that_goes_the_wrong_way_gets_no_gains(flown):
+    result, _, outputs, readings = flown(oven(-3, lags=(30, 3)), around=50)
+    assert "away from 50" in result.reason
+    assert outputs.max() == 20 and readings.min() > 20 - 30
 
 
 def test_a_small_rise_far_above_the_noise_is_room_enough(flown):

@@ -154,10 +154,11 @@ class Steering(ABC):
 
     def _is_falling_away(self, share: float, speed: float, age: int, strayed: int) -> bool:
         """Whether a reading that has gone the wrong way does so by itself, and needs more to turn it."""
-        history, is_for_good = self._history, share < -WRONG_WAY or (age > AGES * strayed and speed <= 0)
-        if not history.is_leaving and is_for_good:
+        is_leaving, by_itself = self._history.is_leaving, self._drifted(age)
+        never_turns = age > AGES * strayed and speed <= 0
+        if share < by_itself - WRONG_WAY or (never_turns and not is_leaving):
             raise WrongWay
-        return history.is_leaving and (is_for_good or self._drifted(age) < share < -INVERSE)
+        return is_leaving and (never_turns or by_itself < share < -INVERSE)
 
     def _drifted(self, age: int) -> float:
         """The lowest that the reading can have got by itself, as its drift may have doubled."""

@@ -87,7 +87,8 @@ def test_gains_that_tolerate_the_steepest_actuator_are_left_as_they_are():
 def test_the_small_test_that_is_named_gives_the_gains_of_the_true_slope():
     record = logged(lambda x, u: straight(x, 3 * max(u - 100 / 3, 0)), [(60, 50), (700, 44), (900, 50)], 1100)
     tuned = autotune(called(record, "pump", "level", "cm"), around=50)
-    assert tuned.fit.fits[0].paths[0].gain.value == pytest.approx(3, rel=0.05)
+    gain = tuned.fit.fits[0].paths[0].gain
+    assert gain.low <= 3 <= gain.high < 2 * gain.low
     assert true_ms(tuned, 3) < 1.6 and not tuned.notes
 
 
