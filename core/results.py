@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from numbers import Complex, Integral
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 T = TypeVar("T", bound=type)
 
@@ -19,14 +19,15 @@ RESULT_TYPES: set[type] = set()
 
 _SUBJECTS = {"Model": "name", "Record": "name", "RunningLoop": "covers"}
 """Within a result, what it is about is only named, by this attribute."""
-_UNITS: dict[type, Mapping[str, str]] = {}
+UNITS: dict[type, Mapping[str, str]] = {}
+"""Of each class that prints readably, by field."""
 
 
 def readable(**units: str) -> Callable[[T], T]:
     """Make a dataclass print readably. A property that is given a unit, even an empty one, prints too."""
 
     def decorate(cls: T) -> T:
-        _UNITS[cls] = units
+        UNITS[cls] = units
         setattr(cls, "__repr__", _whole)  # noqa: B010
         return cls
 
@@ -59,13 +60,20 @@ def _whole(thing: Any) -> str:
     return "\n".join(lines)
 
 
+def plain_fields(thing: Any) -> dict[str, Any]:
+    """Those of a dataclass's printed fields that are declared as numbers, texts, arrays or lists of these."""
+    hints = get_type_hints(type(thing))
+    shown = (field.name for field in dataclasses.fields(thing) if field.repr)
+    return {name: getattr(thing, name) for name in shown if "rootloop." not in repr(hints[name])}
+
+
 def _fields(thing: Any, time: str) -> Iterator[tuple[str, Any, str]]:
     """Name, value and unit of each that is not empty. Properties sum it up, and so come first."""
-    units = next((_UNITS[cls] for cls in type(thing).__mro__ if cls in _UNITS), {})
+    units = next((UNITS[cls] for cls in type(thing).__mro__ if cls in UNITS), {})
     fields = [field.name for field in dataclasses.fields(thing) if field.repr]
     if type(thing) in RESULT_TYPES and thing.__doc__:  # what it does not document is for our own use
         fields = [name for name in fields if name in units or name in re.findall(r"\w+", thing.__doc__)]
-    elif type(thing) in _UNITS:  # what a program has built shows what it was given
+    elif type(thing) in UNITS:  # what a program has built shows what it was given
         usual = {field.name: field.default for field in dataclasses.fields(thing)}
         fields = [name for name in fields if name in units or getattr(thing, name) is not usual[name]]
     for name in [*(name for name in units if name not in fields), *fields]:

@@ -1,5 +1,6 @@
 """Text or a Pid will do wherever a function is asked for, and anything else is refused by name."""
 
+import dataclasses
 import inspect
 import pickle
 import re
@@ -191,10 +192,35 @@ def test_each_argument_of_each_function_refuses_the_wrong_type_by_name():
                 function(*args, **named)
 
 
+def test_each_argument_of_each_constructor_and_method_refuses_the_wrong_type_by_name():
+    refused = 0
+    for cls in filter(inspect.isclass, PUBLIC.values()):
+        if issubclass(cls, Exception) or inspect.isabstract(cls):
+            continue
+        calls = methods(cls) | ({"__init__": cls.__init__} if is_called(cls) else {})
+        for label, call in calls.items():
+            known = hints(cls if label == "__init__" and dataclasses.is_dataclass(cls) else call)
+            for name, parameter in inspect.signature(call).parameters.items():
+                if parameter.kind is not parameter.VAR_POSITIONAL and known.get(name) in (
+                    float,
+                    int,
+                    str,
+                    float | None,
+                ):
+                    with pytest.raises(RootloopError, match=f"`{name}` of .* must be .*, not object"):
+                        call(**{name: object()})
+                    refused += 1
+    assert refused > 200
+
+
 @pytest.mark.parametrize(
     ("call", "advice"),
     [
         (lambda: core.relative_gain(column()), r"not Model; a model has one as its \.plant"),
+        (lambda: Pid("a"), "`kc` of Pid must be float, not str"),
+        (lambda: dataclasses.replace(PID, ti="10"), "`ti` of Pid must be float"),
+        (lambda: core.RunningLoop("dead-time"), "`model` of RunningLoop must be Model, not str"),
+        (lambda: one_loop().single("y1"), "`output` of RunningLoop.single must be int"),
         (lambda: core.simulate(PLANT), "not str; open_model"),
         (lambda: core.identify("step.csv"), r"read_log\(path\)\.record\(\)"),
         (lambda: Model.of(PLANT), "Model.single_loop takes functions"),
