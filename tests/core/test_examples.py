@@ -29,6 +29,16 @@ def test_each_example_is_in_one_list_and_says_what_to_look_at():
         assert 0 < len(what_to_look_at(load_example(name))) <= 150, name
 
 
+def test_decatrel_with_each_controller(cli):
+    """By Routh's test and the quadratic's discriminant, on 5200s² + 208s + 1 and a gain of 0.292."""
+    assert has_poles(poles(cli, "decatrel-pid"), -0.03460, -0.00360, -0.00180)
+    breakaway = (208**2 / (4 * 5200) - 1) / 0.292
+    assert has_poles(poles(cli, "decatrel-p", "--gain", breakaway / 0.02), -208 / (2 * 5200))
+    limit = 208 / (0.292 * (5200 / 5 - 208))
+    assert 0.02 * cli.json("margins", "decatrel-pi")["gain_margin"] == approx(limit)
+    assert has_poles(poles(cli, "decatrel-pd"), *np.roots([5200, 208 + 0.02 * 0.292, 1 + 0.02 * 0.292]))
+
+
 def test_decatrel(cli):
     assert has_poles(poles(cli, "decatrel"), -0.03460, -0.00360, -0.00180)
     assert has_poles(poles(cli, "decatrel", "--gain", 5), -0.03530, -0.00235 + 0.00513j)
