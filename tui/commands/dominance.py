@@ -27,7 +27,7 @@ from rootloop.core.multivariable.pairing.applying import apply_pairing
 from rootloop.core.multivariable.partition import saved_sizes
 from rootloop.tui.commands.arguments import add_model_argument, read_model
 from rootloop.tui.commands.matrix_arguments import add_frequency_arguments, read_axis
-from rootloop.tui.commands.output import Output
+from rootloop.tui.commands.output import Output, keys_of
 from rootloop.tui.commands.saving import add_save_arguments, save
 from rootloop.tui.formatting import number, read_number
 from rootloop.tui.views.plots import dominance as dominance_plots
@@ -94,12 +94,10 @@ def run(args: argparse.Namespace) -> Output:
         *dominance_text.block_test_lines(model, test, axis),
     ]
     data = {
-        "omega": axis.omega,
-        "row": dominance.row,
-        "column": dominance.column,
+        **keys_of(dominance, without=("response",)),
         **{f"{either}_pairing": _pairing(model, dominance, either) for either in Side},
         "z": z,
-        "scaling": scaling and {"side": side, "factors": scaling.factors, "root": scaling.root},
+        "scaling": scaling and {"side": side, **keys_of(scaling)},
         "block_test": {"blocks": sizes, "root": test.root, "row": test.row, "column": test.column},
     }
     lines += _saved(args, model, dominance, axis)

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
 
@@ -98,7 +97,7 @@ def run(args: argparse.Namespace) -> Output:
         "niederlinski": steady.niederlinski,
         "condition_number": steady.condition_number,
         "stability_shown": test.shown,
-        "checks": [asdict(check) for check in test.checks],
+        "checks": test.checks,
         **verdict_keys(exact),
     }
     lines = [

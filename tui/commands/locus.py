@@ -2,7 +2,6 @@
 
 import argparse
 from contextlib import suppress
-from dataclasses import asdict
 
 from rootloop.core.analysis.margins import stable_gains
 from rootloop.core.analysis.stability import stability
@@ -64,8 +63,8 @@ def run(args: argparse.Namespace) -> Output:
     data: dict[str, object] = {
         **chosen.keys(verdict),
         "branches": [_branch_keys(branch, "gain") for branch in locus.branches],
-        "break_points": [asdict(point) for point in locus.break_points],
-        "crossings": [asdict(crossing) for crossing in locus.crossings],
+        "break_points": locus.break_points,
+        "crossings": locus.crossings,
         "stable_gains": gains,
         "window": [locus.window.xmin, locus.window.xmax, locus.window.ymax],
     }
@@ -82,7 +81,7 @@ def run(args: argparse.Namespace) -> Output:
     ]
     steps = _sweep(loop, locus, args) if args.sweep else []
     if steps:
-        data["sweep"] = [asdict(step) for step in steps]
+        data["sweep"] = steps
         rows = ([number(step.gain, 6), *(root(s, 5) for s in step.poles if s.imag >= 0)] for step in steps)
         lines += ["", *table([["Gain", "Poles"], *rows])]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rootloop.core.analysis.margins import is_zero, margins
 from rootloop.tui.commands.arguments import add_loop_arguments, read_loop
-from rootloop.tui.commands.output import Output
+from rootloop.tui.commands.output import Output, keys_of
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.views.text import loop as loop_text
 
@@ -34,15 +34,5 @@ def run(args: argparse.Namespace) -> Output:
             else [nyquist_plot(bode(loop), result, encirclements(loop))]
         )
 
-    keys = (
-        "gain_margin",
-        "phase_margin_deg",
-        "delay_margin",
-        "disk_margin",
-        "ms",
-        "phase_crossover",
-        "gain_crossover",
-        "notes",
-    )
-    data = {**chosen.keys(result.stability), **{key: getattr(result, key) for key in keys}}
+    data = chosen.keys(result.stability) | keys_of(result)
     return Output(data, [*chosen.heading(result.stability), "", *loop_text.margin_table(result, unit)], plots)

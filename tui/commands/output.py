@@ -8,11 +8,12 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from rootloop.core.errors import RootloopError
+from rootloop.core.results import plain_fields
 from rootloop.tui.terminal import needs_ascii, printable, to_ascii
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Output:
-    """`data` is the JSON object. It may hold arrays, complex numbers ([re, im]) and infinities (null).
+    """`data` is the JSON object. It may hold arrays, results, complex numbers ([re, im]) and inf (null).
 
     People get `lines`, then the plots, `columns` abreast. `plots` is called only if they are wanted.
     `height` is that of a lone row of them, in lines.
@@ -32,6 +33,11 @@ class Output:
     plots: Callable[[], Sequence[Plot]] = tuple
     columns: int = 1
     height: int = 20
+
+
+def keys_of(result: Any, *, without: Collection[str] = ()) -> dict[str, Any]:
+    """A result's JSON keys: its plain fields, under their own names. So a new field is a new key."""
+    return {name: value for name, value in plain_fields(result).items() if name not in without}
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -85,6 +91,8 @@ def _print_plots(plots: Sequence[Plot], columns: int, height: int, ascii_only: b
 
 
 def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        value = keys_of(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):

@@ -9,7 +9,7 @@ from rootloop.core.multivariable.pairing.search import Candidate, find_pairings
 from rootloop.core.multivariable.partition import manipulated_inputs, named
 from rootloop.tui.commands.arguments import add_model_argument, read_model
 from rootloop.tui.commands.matrix_arguments import add_frequency_arguments, read_axis, save_paired
-from rootloop.tui.commands.output import Output
+from rootloop.tui.commands.output import Output, keys_of
 from rootloop.tui.commands.saving import add_save_arguments
 from rootloop.tui.views.plots.interaction import candidates_plot
 from rootloop.tui.views.text import pairing as pairing_text
@@ -60,21 +60,12 @@ def run(args: argparse.Namespace) -> Output:
             lines += ["", f"Candidate {rank}", *(f"  {line}" for line in blocks)]
     data = {
         "recommended": None if best is None else _candidate_keys(model, best),
-        "recommended_proved": found.recommended_proved,
-        "block_size_needed": found.block_size_needed,
         "candidates": [_candidate_keys(model, candidate) for candidate in found.candidates],
-        "proved_optimal": found.proved_optimal,
+        **keys_of(found),
         "omega": axis.omega,
     }
     return Output(data, lines + saved, lambda: [candidates_plot(found, axis)])
 
 
 def _candidate_keys(model: Model, candidate: Candidate) -> dict[str, object]:
-    return {
-        "blocks": [named(model, block) for block in candidate.blocks],
-        "perron": candidate.perron,
-        "omega": candidate.omega,
-        "relative_gains": candidate.relative_gains,
-        "niederlinski": candidate.niederlinski,
-        "warnings": candidate.warnings,
-    }
+    return keys_of(candidate) | {"blocks": [named(model, block) for block in candidate.blocks]}

@@ -1,11 +1,10 @@
 """rootloop step"""
 
 import argparse
-from dataclasses import asdict
 
 from rootloop.core.analysis.step import step_response
 from rootloop.tui.commands.arguments import add_loop_arguments, read_expression, read_loop
-from rootloop.tui.commands.output import Output, warn
+from rootloop.tui.commands.output import Output, keys_of, warn
 from rootloop.tui.formatting import read_positive
 from rootloop.tui.views.plots.responses import step_plots
 from rootloop.tui.views.text import loop as loop_text
@@ -45,7 +44,7 @@ def run(args: argparse.Namespace) -> Output:
         lines.append(
             "The ideal derivative puts impulses into u: y includes their effect, and u leaves them out."
         )
-    data = {"t": response.t, "y": response.y, "u": response.u, **asdict(response.metrics)}
+    data = keys_of(response, without=("impulses", "notes", "others")) | keys_of(response.metrics)
     if response.others:
         data["others"] = response.others
         lines += ["", *loop_text.others_table(response.others)]

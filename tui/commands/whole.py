@@ -1,7 +1,6 @@
 """rootloop whole"""
 
 import argparse
-from dataclasses import asdict
 
 from rootloop.core.analysis.gain_map import DEFAULT_MS, GainMap, gain_map
 from rootloop.core.analysis.whole_plant import LoopWithin, review_whole
@@ -14,7 +13,7 @@ from rootloop.tui.commands.arguments import (
     read_running_loop,
     verdict_keys,
 )
-from rootloop.tui.commands.output import Output
+from rootloop.tui.commands.output import Output, keys_of
 from rootloop.tui.formatting import read_numbers
 from rootloop.tui.views.plots.gain_map import gain_map_plot
 from rootloop.tui.views.text import whole as whole_text
@@ -58,9 +57,7 @@ def run(args: argparse.Namespace) -> Output:
     limit = args.ms or DEFAULT_MS
     data["map"] = {
         "loops": [output + 1 for output in found.outputs],
-        **{
-            key: getattr(found, key) for key in ("first", "second", "stable", "undecided", "peak_sensitivity")
-        },
+        **keys_of(found, without=("outputs", "present")),
         "within": found.peak_sensitivity <= limit,
     }
     return Output(data, lines, lambda: [gain_map_plot(found, limit)])
@@ -75,7 +72,7 @@ def _map(loop: RunningLoop, args: argparse.Namespace) -> GainMap:
 
 def _loop_keys(own: LoopWithin) -> dict[str, object]:
     known = not isinstance(own.margins, RootloopError)
-    figures = {} if isinstance(own.margins, RootloopError) else asdict(own.margins)
+    figures = {} if isinstance(own.margins, RootloopError) else keys_of(own.margins)
     return {
         "loop": own.failure.output + 1,
         "gain": own.gain,

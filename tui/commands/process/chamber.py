@@ -15,7 +15,7 @@ from rootloop.core.plants.chamber.tuning import DEFAULT_MS, tune_chamber
 from rootloop.core.plants.process_model import read_part, with_part, with_process
 from rootloop.core.plants.studies import chamber_study, cool_gains, saved_chamber, tc01_base, with_gains
 from rootloop.tui.commands.arguments import verdict_keys
-from rootloop.tui.commands.output import Output
+from rootloop.tui.commands.output import Output, keys_of
 from rootloop.tui.commands.process.flags import add_parameter_flags, flag_numbers, with_flags
 from rootloop.tui.formatting import read_number, table
 from rootloop.tui.views.plots import process_chamber as chamber_plots
@@ -82,13 +82,12 @@ def run(model: Model, args: argparse.Namespace) -> tuple[Model, Output]:
         "tc01_exponents": tc01_exponents(study.gains, base=base),
         "holding_output": study.chamber.holding_output(study.run.setpoint),
         **_figures(response, margins),
-        **{name: getattr(response, name) for name in ("t", "error", "u", "probe", "air")},
-        "integral_term": response.integral_term,
-        "derivative_term": response.derivative_term,
+        **keys_of(response),
+        "error": response.error,
         "linear": {
             **verdict_keys(linear.stability),
             "poles": linear.poles,
-            "partial_fractions": [vars(term) for term in linear.fractions],
+            "partial_fractions": linear.fractions,
             "error": linear.error(response.t),
         },
     }
