@@ -31,6 +31,45 @@ def test_every_entry_of_every_menu_fits_on_its_line():
 
 @pytest.mark.slow
 @in_loop
+async def test_questions_that_come_together_are_put_one_at_a_time_and_once():
+    async with running("dead-time") as user:
+        screen, answers = user.app.program, []
+
+        async def ask(title):
+            answers.append((title, await screen.confirm(title, "")))
+
+        for title in ("First?", "First?", "Second?"):
+            screen.start(ask, title)
+        await user.until("First?")
+        assert len(user.app.screen_stack) == user.app.screen_stack.index(screen) + 2
+        await user.press("y")
+        await user.until("Second?")
+        await user.press("y")
+        await user.holds(lambda: len(answers) == 3)
+        assert answers == [("First?", False), ("First?", True), ("Second?", True)]
+
+
+@pytest.mark.slow
+@in_loop
+async def test_after_a_syntax_error_typing_goes_on_where_it_stopped():
+    async with running("dead-time") as user:
+        await user.press("1")
+        await user.answer("2/(3s+1")
+        await user.until("never closed")
+        await user.press(")", "enter")
+        await user.until("Plant       2/(3s+1)")
+
+
+@pytest.mark.slow
+@in_loop
+async def test_the_palette_finds_what_is_on_another_screen():
+    async with running("wood-berry") as user:
+        await user.press(":", *"integrity", "enter")
+        await user.until("The whole plant")
+
+
+@pytest.mark.slow
+@in_loop
 async def test_a_key_in_the_menu_does_what_it_does_on_the_screen():
     async with running("wood-berry") as user:
         await user.press("E", "/", "tab")

@@ -170,6 +170,12 @@ class ProgramScreen(Screen[None]):
         return path
 
     async def show_dialog(self, dialog: Dialog[T]) -> T | None:
+        """One at a time: it waits for any other to be answered, and gives None if that asks the same."""
+        while isinstance(other := self.app.screen, Dialog) and not other.answer.done():
+            if other.question == dialog.question:
+                return None
+            await asyncio.wait([other.answer])
+            await asyncio.sleep(0)  # for the action that asked, which may have a further question
         self.app.push_screen(dialog)
         return await dialog.answer
 
@@ -236,7 +242,7 @@ class ProgramScreen(Screen[None]):
             for job in self._jobs.values():
                 job.result.cancel()
             self.say("Cancelled.")
-        elif action in EVERYWHERE and action.method != "back":
+        elif action.method == "go" or (action in EVERYWHERE and action.method != "back"):
             self.shell.perform_everywhere(self, action)
         else:
             self.start(getattr(self, action.method), *action.arguments)

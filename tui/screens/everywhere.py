@@ -11,6 +11,7 @@ from rootloop.tui import state
 from rootloop.tui.actions import EVERYWHERE
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.shell import ConnectedBench
+from rootloop.tui.topics import TOPICS
 from rootloop.tui.widgets.menu import ActionMenu
 
 
@@ -30,7 +31,9 @@ async def menu(screen: ProgramScreen) -> None:
 async def palette(screen: ProgramScreen) -> None:
     from rootloop.tui.widgets.palette import Palette
 
-    if action := await screen.show_dialog(Palette(screen.all_actions())):
+    is_matrix = screen.workspace.is_open and screen.workspace.model.shape[0] > 1
+    elsewhere = [topic.action for topic in TOPICS if is_matrix or not topic.needs_matrix]
+    if action := await screen.show_dialog(Palette([*screen.all_actions(), *elsewhere])):
         screen.perform(action)
 
 
@@ -38,8 +41,10 @@ def outputs_off(screen: ProgramScreen) -> None:
     screen.shell.outputs_off()
 
 
-def go(screen: ProgramScreen, program: str) -> None:
-    screen.shell.open_program(program)
+def go(screen: ProgramScreen, program: str, method: str = "") -> None:
+    opened = screen.shell.open_program(program)
+    if method:
+        opened.call_later(opened.start, getattr(opened, method))
 
 
 def undo(screen: ProgramScreen) -> None:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
+from rich.cells import cell_len
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding
@@ -32,7 +33,7 @@ class Dialog(ModalScreen[None], Generic[T]):
 
     def __init__(self, title: str, hint: str) -> None:
         super().__init__()
-        self.box = Vertical(classes="dialog")
+        self.question, self.box = title, Vertical(classes="dialog")
         self.box.border_title = plain(title)
         self.box.border_subtitle = plain(hint)
         self.answer: asyncio.Future[T | None] = asyncio.get_running_loop().create_future()
@@ -163,17 +164,23 @@ class Form(Dialog[T]):
         self.reading.display = True
 
     def _value(self, field: Field[object], box: TextBox) -> object:
-        """A fault names its field, and takes the cursor there."""
+        """A fault names its field, and takes the cursor to that field."""
         try:
             return field.read(box.text)
         except RootloopError as error:
-            self.set_focus(box)
+            if self.focused is not box:
+                self.set_focus(box)
             if isinstance(error, MissingValues):
                 raise
-            if isinstance(error, ExpressionError):
-                box.cursor_position = error.column - 1
             name = field.label.partition(" (")[0].strip()
-            raise RootloopError(f"{name}: {error}" if name else str(error)) from None
+            place = _pointed_at(box.value, error.column) if isinstance(error, ExpressionError) else ""
+            raise RootloopError(f"{name}: {error}{place}" if name else f"{error}{place}") from None
+
+
+def _pointed_at(text: str, column: int) -> str:
+    """Two lines that show the place of a fault, so that the cursor can stay where the user left it."""
+    start = max(column - 41, 0)
+    return f"\n{text[start : start + 70]}\n{' ' * cell_len(text[start : column - 1])}^"
 
 
 class Choice(Dialog[int]):

@@ -43,7 +43,9 @@ class Palette(Dialog[Action]):
         ]
         if not self.matches:
             self.matches = [action for action in actions if Matcher(query).match(action.description)]
-        self.options.set_options(plain(f"{a.key_names[0]:7}{a.description}") for a in self.matches)
+        self.options.set_options(
+            plain(f"{next(iter(a.key_names), ''):7}{a.description}") for a in self.matches
+        )
         self.options.highlighted = 0 if self.matches else None
 
     def action_move(self, step: int) -> None:
