@@ -19,7 +19,11 @@ from tests.terminals import ROOTLOOP, Terminal
     ("line", "words", "files"),
     [
         ("rootloop ", list(COMMANDS), False),
-        ("rootloop d", "dominance decouple diagram device dead-time decatrel distillation dual-tank", True),
+        (
+            "rootloop d",
+            "dominance decouple diagram device dead-time decatrel decatrel-p decatrel-pd decatrel-pi decatrel-pid distillation dual-tank",
+            True,
+        ),
         ("rootloop --l", "--low-bandwidth", False),
         ("rootloop wood-berry ", "--help --ascii --low-bandwidth --version", False),
         ("rootloop --json mar", "margins", True),
