@@ -21,7 +21,8 @@ from tests.terminals import ROOTLOOP, Terminal
         ("rootloop ", list(COMMANDS), False),
         (
             "rootloop d",
-            "dominance decouple diagram device dead-time decatrel decatrel-p decatrel-pd decatrel-pi decatrel-pid distillation dual-tank",
+            "dominance decouple diagram device dead-time decatrel decatrel-p decatrel-pd decatrel-pi "
+            "decatrel-pid distillation dual-tank",
             True,
         ),
         ("rootloop --l", "--low-bandwidth", False),
