@@ -26,6 +26,14 @@ def _sure_at_once(monkeypatch):
     )
 
 
+def given_in_turn(monkeypatch, kcs):
+    """Each fit gives the next of these gains, and is not sure of it."""
+    found = (Pid(kc, 1) for kc in kcs)
+    monkeypatch.setattr(
+        interim, "interim_gains", lambda _, swings, *__: interim.InterimGains(swings, next(found), False)
+    )
+
+
 def oven(gain=1.0, lags=(100, 8), delay=3, noise=0.03):
     return TrueRig(0, "lag-dominant", gain, lags, 0, delay, 1, noise, noise, at=0, rest=20)
 
@@ -112,6 +120,52 @@ def test_a_long_dead_time_is_not_taken_for_a_dead_band(flown):
     assert result.outcome == "finished"
     assert past <= 0.25
     assert outputs[:400].mean() < 30
+
+
+@pytest.mark.slow
+def test_a_rig_that_does_not_answer_gets_brief_pulses_and_after_a_quarter_hour_a_higher_step(flown):
+    """Its noise and its creep of 1 % of the rise must not pass for an answer."""
+    outputs = flown(oven(0.015, noise=0.3), {"answer_within": 1e4}, around=50, duration=1000)[2][15:]
+    pulses = np.flatnonzero(np.diff(outputs[:880]) > 0) + 1
+    assert pulses[0] == 30 and pulses[3:] / pulses[2:-1] == pytest.approx(1.4, abs=0.25)
+    assert 1.2 < outputs[:880].mean() / 20 < 1.6
+    assert outputs[880] == 20 < outputs[902:].min()
+
+
+@pytest.mark.parametrize(("noise", "delay", "share"), [(0.003, 3, 0.25), (0.5, 3, 0.6), (0.003, 60, 0.125)])
+def test_the_output_swings_by_a_quarter_unless_noise_needs_more_or_the_reading_moves_too_far(
+    flown, monkeypatch, noise, delay, share
+):
+    """In a dead time of 60 s, an eighth of the output moves the reading by a tenth of the rise."""
+    given_in_turn(monkeypatch, [1, 2, 2])
+    result, _, outputs, _ = flown(oven(lags=(40, 1), delay=delay, noise=noise), around=50)
+    low, high = np.percentile(outputs[round(result.findings["swings_from"]) :], [20, 80])
+    assert (high - low) / 2 / 30 == pytest.approx(share, rel=0.25)
+
+
+def test_noise_does_not_count_as_crossing_the_working_point(flown):
+    result, _, outputs, _ = flown(oven(lags=(100, 10), delay=10, noise=0.3), around=50)
+    swing = outputs[round(result.findings["swings_from"]) :]
+    assert np.count_nonzero(swing < 25) > 20 and np.count_nonzero(swing > 35) > 20
+
+
+def test_a_weak_rig_is_given_full_output_only_by_stages(flown):
+    outputs = flown(oven(0.4, lags=(300, 8)), around=50)[2]
+    highest = np.unique(np.maximum.accumulate(outputs))[1:]
+    assert highest[-1] == 100 and (highest[1:] <= 2 * highest[:-1]).all()
+    assert len(highest) <= 6 and (highest[3:] <= 1.7 * highest[2:-1]).all()
+
+
+@pytest.mark.parametrize(("kcs", "fits"), [([1, 1.2, 1.35], 3), ([1.2**k for k in range(20)], 7)])
+def test_it_ends_when_the_gains_agree_or_after_seven_fits(flown, monkeypatch, kcs, fits):
+    given_in_turn(monkeypatch, kcs)
+    assert flown(oven(lags=(40, 4), delay=1), around=50)[0].findings["fits"] == fits
+
+
+@pytest.mark.parametrize(("noise", "rise"), [(0.1, 1), (0.001, 0.1)])
+def test_a_rise_within_the_noise_or_the_last_digits_is_no_room(flown, noise, rise):
+    result = flown(oven(noise=noise), {"unit": "C", "output_name": "heater"}, around=20 + rise)[0]
+    assert "no room" in result.reason
 
 
 def test_a_rig_that_goes_the_wrong_way_gets_no_gains(flown):

@@ -38,6 +38,7 @@ _EDGES = np.interp(np.linspace(0, len(KNOTS) - 1, 8 * len(KNOTS) - 7), np.arange
 _HATS = np.array([np.interp((_EDGES[1:] + _EDGES[:-1]) / 2, KNOTS, row) for row in np.eye(len(KNOTS))])
 _NUDGE = 1e-6
 _MOST_ROUNDS, _LONGEST_STRIDE, _SETTLED = 40, 0.3, 1e-5
+"""Of Newton's method; the last two are shares of the readings' range."""
 
 
 class Integral:

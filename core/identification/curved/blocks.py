@@ -14,9 +14,11 @@ from rootloop.core.identification.spikes import SPIKE, first_weights
 FINENESS = 20
 """A block spans this share, inverted, of the time since the input last moved."""
 FEWEST_BLOCKS, MOST_BLOCKS = 200, 3000
+"""Fewer would blur a slow bend, and more would take seconds to fit."""
 _MOST_ROWS = 250_000
 """A longer log is thinned to so many, which bounds the memory."""
 WAVES = 8
+"""A drift may turn round so often in a log: about twice for each of four stairs."""
 REAL_MOVE = 0.02
 """As a share of the input's swing. A smaller move starts no transient worth a close look."""
 _OTHER_LEVEL, _BRIEF = 0.05, 0.01

@@ -19,6 +19,7 @@ from rootloop.core.identification.curved.noise import Noise
 Parts = frozenset[str]
 
 WIDEST_BAND = 0.9
+"""As a share of the highest level, which must lie outside the band for the rig to have moved at all."""
 _LOOSE = 10.0
 """The size of a direction that only the log decides."""
 

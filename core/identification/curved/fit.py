@@ -32,7 +32,9 @@ FAR_FETCHED = 25.0
 UNFINISHED = 0.1
 """A response is unfinished while this share of it is still to come."""
 MOST_RIVALS = 11
+"""Each costs time in every tuning, and the hardest come first."""
 _MOST_STEPS = 300_000
+"""Of a simulation of the whole log, which bounds its memory."""
 
 _RATE, _GAIN, _LAG, _DELAY, _ACTUATOR_LAG, _SENSOR_LAG = range(6)
 """The places of `_figures`. The first three are logarithms; the rate is the gain over the lag."""

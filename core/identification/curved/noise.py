@@ -19,6 +19,7 @@ MISFIT, DRIFT = 0.015, 0.3
 FINEST = 2e-4
 """As a share of the readings' range: the stepping is no more exact than this."""
 _MOST_MISFIT = 10.0
+"""Times the white noise's power. With a stronger quick wander, a curve's whole misfit would pass as noise."""
 _WANDERS = (0.0, *np.geomspace(0.01, 300, 10).tolist())
 
 

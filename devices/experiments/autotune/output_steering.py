@@ -45,8 +45,9 @@ class OutputSteering(Steering):
         self._tried, self._agreed = max(self.level, step), self._now
 
     def _brake(self) -> None:
+        """Not below the holding output, or a rig with a long dead time would never arrive."""
         if not self.crossings:
-            self._move(0.0)
+            self._move(min(self.level, self._plant.holding(self.aim)) if self._plant else 0.0)
 
     def _steer(self, side: int, share: float, speed: float) -> None:
         history = self._history

@@ -13,7 +13,9 @@ from rootloop.core import Model, Record, RootloopError, autotune, check_model, i
 from rootloop.core.identification.curved import balance as place
 from rootloop.core.identification.curved.balance import COUNT, KNOTS, Balance
 from rootloop.core.identification.curved.blocks import Blocks, has_two_levels
+from rootloop.core.identification.curved.cautions import untested
 from rootloop.core.identification.curved.noise import Noise
+from rootloop.core.identification.curved.one_step import is_physical
 from rootloop.core.identification.response import Steps
 from rootloop.core.identification.sensor import held_ends
 from tests.core.identification.curved_logs import STAIRS, logged, square_law, straight
@@ -80,6 +82,28 @@ def test_a_staircase_gives_the_linear_model_at_any_reading():
         assert there.input_ranges()[0].at == pytest.approx(held, abs=0.1)
         assert there.model.plant[0, 0].dc_gain == pytest.approx(path.gain.value, rel=1e-4)
     assert heater().fits[0].simulate(np.array([5000.0])) == pytest.approx(72, abs=0.05)
+
+
+@slow
+def test_the_curves_that_a_clean_log_leaves_open_are_few_and_close():
+    fit = heater().working_at(32)
+    path = running_loop(fit.model).curved
+    later = [other.delay - path.curve.delay for other in path.plausible]
+    assert 4 <= len(later) <= 11 and 0.19 < max(later) < 1
+    assert [other.gain_at(32) for other in path.plausible] == pytest.approx([1.6] * len(later), rel=0.02)
+    assert (path.curve.inputs[0], path.curve.inputs[-1]) == (0, pytest.approx(1.3 * 60))
+
+
+@pytest.mark.parametrize(("around", "is_guess"), [(108, False), (112, True), (-8, False), (-12, True)])
+def test_a_working_point_counts_as_tested_within_a_tenth_of_the_range(around, is_guess):
+    assert bool(untested("y", (0, 100), around)) == is_guess
+
+
+@pytest.mark.parametrize(("power", "is_real"), [(1, True), (0.5, True), (0.25, False)])
+def test_a_loss_may_flatten_as_a_square_root_does_but_not_much_more(power, is_real):
+    balance = small_balance()
+    balance.numbers[place.LOSS] = (power - 1) * np.log(KNOTS + 1e-3)
+    assert is_physical(frozenset({"loss"}), balance, 1.0, "cm") == is_real
 
 
 @slow
@@ -235,3 +259,4 @@ def test_noise_on_a_logged_input_is_no_further_level():
     time = np.arange(500.0)
     step = 40.0 * (time >= 50) + np.random.default_rng(0).normal(0, 0.2, 500)
     assert has_two_levels(time, step, 500) and not has_two_levels(time, step - 5 * (time > 400), 500)
+    assert has_two_levels(time, step - 20 * (abs(time - 51) < 2), 500)  # an input that takes 3 rows to move
