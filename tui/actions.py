@@ -33,7 +33,7 @@ class Action:
 class Program:
     """An entry of the home menu. `key` opens it from any screen; `screen` is `module:Class` under screens.
 
-    One that is not `numbered` is opened by its key alone.
+    One that is not `numbered` is opened by its key alone. The palette also finds it by what it `holds`.
     """
 
     name: str
@@ -42,6 +42,7 @@ class Program:
     summary: str
     screen: str
     numbered: bool = True
+    holds: str = ""
 
 
 PROGRAMS = (
@@ -97,9 +98,10 @@ PROGRAMS = (
         "schemes",
         "C",
         "Control schemes",
-        "decouplers, cascades and feedforward",
+        "Smith predictor, decoupler, cascade, feedforward",
         "schemes.screen:SchemesScreen",
         numbered=False,
+        holds=" (Smith predictor, decoupler, cascade)",
     ),
 )
 
@@ -118,6 +120,6 @@ EVERYWHERE = (
     Action("U", "redo", "", "Redo"),
     Action("x", "export", "", "Export the plot as text, CSV or SVG"),
     Action("R", "report", "", "Write a design report"),
-    *(Action(program.key, "go", "", f"Go to: {program.title}", (program.name,)) for program in PROGRAMS),
+    *(Action(p.key, "go", "", f"Go to: {p.title}{p.holds}", (p.name,)) for p in PROGRAMS),
     Action("q ctrl+c", "quit", "", "Quit"),
 )

@@ -109,7 +109,7 @@ def _can_be_defeated(loop: RunningLoop) -> bool:
 def _leaves_its_band(loop: RunningLoop) -> bool:
     """Whether the scenario may take the error to where a firmware switches, which raises the gain."""
     scenario = loop.scenario
-    bands = (t.firmware.band for t in loop.targets.values() if t.firmware and t.firmware.switches)
+    bands = (target.firmware.switches_beyond for target in loop.targets.values() if target.firmware)
     reach = math.inf if scenario.loads else sum(abs(change.size) for change in scenario.setpoints)
     return reach > min(bands, default=math.inf)
 

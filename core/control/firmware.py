@@ -29,6 +29,7 @@ class Firmware:
         again from zero if `clears`.
     delay: between a measurement and the output that answers it.
     least_change, refresh: a change of under this share of the range waits until `refresh` after the last.
+    own_window: it switches an on/off heater itself, by its latest output, so the window adds no dead time.
     """
 
     anti_windup: str = "range"
@@ -38,6 +39,7 @@ class Firmware:
     delay: float = 0.0
     least_change: float = 0.0
     refresh: float = 0.0
+    own_window: bool = False
 
     def __post_init__(self) -> None:
         if self.anti_windup not in ANTI_WINDUPS:
@@ -46,6 +48,10 @@ class Firmware:
             raise RootloopError("band must be above zero, and least_change from 0 to 1")
         if not (0 <= self.delay < 1e15 and 0 <= self.refresh < 1e15):
             raise RootloopError("delay and refresh must be from 0 to 1e15")
+
+    @property
+    def switches_beyond(self) -> float:
+        return self.band if self.switches else math.inf
 
     def mean_delay(self, period: float) -> float:
         """For small signals, all of whose changes are held back; beyond that of the hold itself."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,29 @@ from rootloop.core.control.law import Actuator, PidLaw
 from rootloop.core.control.pid import Pid
 from rootloop.core.control.stages import StageLaw
 from rootloop.core.errors import RootloopError
+
+
+class Leader(NamedTuple):
+    """The element that sets an input: its column, and the PID that its function is."""
+
+    column: int
+    pid: Pid
+    function: TransferFunction
+
+
+def leading_pids(
+    elements: Sequence[Entry], inner: Sequence[Inner], tracking: Mapping[int, float], outputs: int
+) -> dict[int, Leader]:
+    """By input. A predictor's PID comes first, and then one with the integral that a limit winds back."""
+    predicting = {outputs + k for k, signal in enumerate(inner) if signal.predicts}
+    leading: dict[int, Leader] = {}
+    for row, column, function in sorted(
+        elements, key=lambda e: (e[1] not in predicting, e[2].integrators < 1)
+    ):
+        pid = None if row in leading else Pid.from_transfer_function(function)
+        if pid and (math.isfinite(pid.ti) or row not in tracking):
+            leading[row] = Leader(column, pid, function)
+    return leading
 
 
 class MatrixLaw:
@@ -44,16 +68,13 @@ class MatrixLaw:
         self.period, self._outputs, self._stages = period, outputs, stages
         self._inner = [_InnerFilter(signal, period) for signal in inner]
         predicting = {outputs + k for k, signal in enumerate(inner) if signal.predicts}
-        leading: dict[int, tuple[int, Pid]] = {}
+        leading = leading_pids(elements, inner, tracking, outputs)
         self._beside: list[tuple[int, int, PidLaw]] = []
         linear = []
-        for row, column, function in sorted(
-            elements, key=lambda e: (e[1] not in predicting, e[2].integrators < 1)
-        ):
-            pid = Pid.from_transfer_function(function)
-            if pid and row not in leading and (math.isfinite(pid.ti) or row not in tracking):
-                leading[row] = column, pid
-            elif pid and pid.options:
+        for row, column, function in elements:
+            if row in leading and leading[row].function is function and leading[row].column == column:
+                continue
+            if (pid := Pid.from_transfer_function(function)) and pid.options:
                 self._beside.append((row, column, PidLaw(pid, rest=0.0)))
             elif function.delay <= horizon + period:
                 linear.append((row, column, function))
@@ -61,11 +82,11 @@ class MatrixLaw:
                 linear += (
                     [(len(actuators) + column - outputs, column, function)] if column in predicting else []
                 )
-        self._leading = {row: column for row, (column, _) in leading.items()}
+        self._leading = {row: leader.column for row, leader in leading.items()}
         self._leaders = []
         for row, actuator in enumerate(actuators):
             # With no gain, the law only limits the bias and winds it back.
-            column, pid = leading.get(row, (0, Pid(0.0, ti=1.0)))
+            column, pid = leading[row][:2] if row in leading else (0, Pid(0.0, ti=1.0))
             pid = replace(pid, tt=tracking.get(row, math.inf), clamp=pid.clamp and row in tracking)
             start = (own_laws or {}).get(row, partial(PidLaw, rest=0.0))
             self._leaders.append((column, start(pid, actuator)))

@@ -102,7 +102,7 @@ def _firmware(row: object) -> Firmware:
         raise RootloopError('firmware must be a table, as in firmware = {anti_windup = "range"}')
     numbers = ("band", "delay", "least_change", "refresh")
     values: dict[str, Any] = {name: number_in(row, name, getattr(Firmware, name)) for name in numbers}
-    values |= {name: _flag(row, name) for name in ("switches", "clears")}
+    values |= {name: _flag(row, name) for name in ("switches", "clears", "own_window")}
     return Firmware(anti_windup=text_in(row, "anti_windup"), **values)
 
 

@@ -27,10 +27,14 @@ from rootloop.core.tuning.sensitivity import frequency_samples
 @result(overshoot_percent="%")
 @dataclass(frozen=True)
 class LargeStep:
-    """A set-point step of `size` with the actuator's limits, and its `overshoot_percent`."""
+    """A set-point step of `size` with the actuator's limits, and its `overshoot_percent`.
+
+    It `arrives` unless it still leaves the band of a firmware that gives full or no power outside one.
+    """
 
     size: float
     overshoot_percent: float
+    arrives: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +127,8 @@ def run_at_limits(
         duration=duration,
         dt=duration / intervals,
     )
-    run = simulate(replace(loop, scenario=scenario, focus=None), progress=progress)
+    # A relay's ripple is no overshoot.
+    run = simulate(replace(loop.averaged(), scenario=scenario, focus=None), progress=progress)
     if run.stopped and run.stability.stable:
         raise RootloopError(run.stopped[0].lower() + run.stopped[1:].removesuffix("."))
     y, u = run.y[loop.in_view], run.u[loop.model.inputs.index(driven)]
@@ -152,7 +157,10 @@ def large_step(loop: RunningLoop, duration: float, progress: Progress) -> LargeS
         if period and period < min(radian / SAMPLES_A_RADIAN, duration / USUAL_PERIODS):
             # Such fine sampling takes long to run, and shows nothing.
             loop = quickest_likeness(loop)
-        y = np.concatenate([run_at_limits(loop, size, span, progress).y for span in spans])
+        runs = [run_at_limits(loop, size, span, progress).y for span in spans]
     except RootloopError:
         return None
-    return LargeStep(size, max(100 * float((y / size).max() - 1), 0.0))
+    overshoot = max(100 * float((np.concatenate(runs) / size).max() - 1), 0.0)
+    target, late = loop.targets.get(_names(loop)[0]), runs[0][3 * len(runs[0]) // 4 :]
+    band = target.firmware.switches_beyond if target and target.firmware else math.inf
+    return LargeStep(size, overshoot, bool(np.abs(late - size).max() < band))

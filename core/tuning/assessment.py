@@ -20,6 +20,7 @@ from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.prefilters import with_design
 from rootloop.core.loop.running import RunningLoop
+from rootloop.core.loop.target_table import with_target
 from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import TIME, result
@@ -51,7 +52,7 @@ class Tuning:
     ms_mistimed: of a sampled loop, the same with up to half a period more or less dead time.
     overshoot_percent: the greater of a small step's and a large step's.
     setpoint, large_step: the `StepMetrics` of a small step; and the `size` and `overshoot_percent` of one
-        that meets the actuator's limits.
+        that meets the actuator's limits, and whether it `arrives` within a firmware's band to stay.
     iae_load: for a unit step at the plant's input; infinite if an offset remains.
     output_noise, activity_percent: the RMS that noise causes at the actuator, in its unit and in % of its
         range.
@@ -124,8 +125,9 @@ class Tuning:
         return max(small, self.large_step.overshoot_percent)
 
     def applied_to(self, model: Model, output: int = 0) -> Model:
-        """The model with this controller on one output's loop, and its prefilter in place of the last."""
-        return with_design(model, output, self.controller, self.prefilter)
+        """The model with this controller on one output's loop, with its prefilter and its target."""
+        target = self.loop.targets.get(self.loop.model.outputs[self.loop.in_view])
+        return with_design(with_target(model, output, target), output, self.controller, self.prefilter)
 
 
 def assess(loop: RunningLoop, *, rule: str = PRESENT, progress: Progress = no_progress) -> Tuning:

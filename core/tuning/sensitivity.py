@@ -191,8 +191,8 @@ class FrequencySamples:
 
 def on_every_plant(loop: RunningLoop) -> tuple[RunningLoop, ...]:
     """For small signals: the loop itself, and then around each plant that the measurements allow."""
-    bare = small_signals(loop)
-    return bare, *(bare.with_plant(plant) for plant in loop.plausible_plants if not plant.is_zero)
+    others = (loop.with_plant(plant) for plant in loop.plausible_plants if not plant.is_zero)
+    return tuple(map(small_signals, (loop, *others)))
 
 
 def frequency_samples(loop: RunningLoop) -> FrequencySamples:

@@ -195,6 +195,12 @@ class TargetController:
             found.append(self.imposed_on(held if held.td else replace(held, n=math.inf), unit))
         return found
 
+    def holds(self, pid: Pid, unit: str) -> bool:
+        """Whether it runs this very PID, to the digits that are shown."""
+        with suppress(RootloopError):
+            return f"{self.roundings(pid, unit)[0]:.4}" == f"{pid:.4}"
+        return False
+
     def neighbours(self, pid: Pid, unit: str) -> list[Pid]:
         """`roundings`, and where only the controller knows its steps, those of other times too."""
         if not self.nearest:

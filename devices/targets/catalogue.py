@@ -10,30 +10,37 @@ from rootloop.devices.drivers.kinds import kinds
 from rootloop.devices.targets import firmware
 from rootloop.devices.targets.controllers import described, device_destination, lake_shore_zones
 from rootloop.devices.targets.destination import GainsDestination
-from rootloop.devices.targets.programs import program
+from rootloop.devices.targets.programs.program import LANGUAGES, program
+from rootloop.devices.targets.reprap import reprapfirmware
 
-_FIRMWARE = {
+FIRMWARE = {
     "arduino": ("Arduino PID library", firmware.arduino),
     "marlin": ("Marlin", firmware.marlin),
     "klipper": ("Klipper", firmware.klipper),
     "esphome": ("ESPHome PID climate", firmware.esphome),
     "simple-pid": ("simple-pid, for Python", firmware.simple_pid),
+    "kiln-controller": ("kiln-controller, for a Raspberry Pi", firmware.kiln_controller),
+    "smart-thermostat": ("Smart Thermostat, for Home Assistant", firmware.smart_thermostat),
+    "reprapfirmware": ("RepRapFirmware", reprapfirmware),
 }
-_LANGUAGES = {"c": "C", "python": "Python"}
+WITHOUT_PERIOD = ("esphome", "simple-pid", "smart-thermostat", *LANGUAGES)
+"""These run at the model's sample period."""
 
 
 def destinations() -> dict[str, str]:
     """Each name and title."""
-    titles = {name: title for name, (title, _) in _FIRMWARE.items()}
-    titles |= {name: f"A small program in {language}" for name, language in _LANGUAGES.items()}
+    titles = {name: title for name, (title, _) in FIRMWARE.items()}
+    titles |= {name: f"A small program in {language}" for name, language in LANGUAGES.items()}
     return titles | {name: title for name, title in kinds().items() if name not in titles}
 
 
 def gains_destination(name: str, loop: LoopLike, *, sample_period: float | None = None) -> GainsDestination:
     """The controller that will run a loop's gains: its `target` for `tune`, and `settings` for the result.
 
-    name: "arduino", "marlin", "klipper", "esphome", "simple-pid", "c", "python", or a kind of device.
-    loop: a single `RunningLoop` or `Model`, whose units and range the settings are converted from.
+    name: "arduino", "marlin", "klipper", "reprapfirmware", "esphome", "smart-thermostat", "kiln-controller",
+        "simple-pid", "c", "python", or a kind of device.
+    loop: a single `RunningLoop` or `Model`, whose units and range the settings are converted from. For "c"
+        and "python" it may be a matrix.
     sample_period: in the model's time unit, if it is not the controller's usual one.
 
     Gives a `GainsDestination`.
@@ -46,11 +53,18 @@ def gains_destination(name: str, loop: LoopLike, *, sample_period: float | None 
     100
     """
     loop = as_loop(loop)
-    if name in _LANGUAGES:
-        return program(_LANGUAGES[name], loop, sample_period)
+    if loop.is_single and any(kept.key == name for kept in map(loop.targets.get, loop.model.outputs) if kept):
+        sample_period = sample_period or loop.sample_period  # the one that it was given before
+    found = _destination(name, loop, sample_period)
+    return replace(found, target=replace(found.target, key=name))
+
+
+def _destination(name: str, loop: RunningLoop, sample_period: float | None) -> GainsDestination:
+    if name in LANGUAGES:
+        return program(name, loop, sample_period)
     seconds = sample_period and sample_period * seconds_in(loop.model.time_unit)
-    if name in _FIRMWARE:
-        found = _FIRMWARE[name][1](loop, seconds)
+    if name in FIRMWARE:
+        found = FIRMWARE[name][1](loop, seconds)
         return replace(found, target=replace(found.target, zones=1))
     if not name.lower().endswith(".toml") and name not in (known := destinations()):
         raise RootloopError(f"gains cannot be made for {name[:40]!r}; choose {', '.join(known)}")

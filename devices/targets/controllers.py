@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 
+from rootloop.core.control.firmware import Firmware
 from rootloop.core.control.pid import Pid
+from rootloop.core.control.sun import INTEGRAL_BAND
 from rootloop.core.digits import significant
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.tuning.target import ControllerDial, TargetController
@@ -20,7 +22,7 @@ from rootloop.devices.drivers.sending import (
 )
 from rootloop.devices.emulators.emulator import Emulator
 from rootloop.devices.targets.destination import GainsDestination, PasteableSettings, Zoning
-from rootloop.devices.targets.firmware import full_scale
+from rootloop.devices.targets.firmware import celsius, full_scale, marlin_firmware
 
 _ZONES = {
     "Eurotherm 2400": (
@@ -61,8 +63,8 @@ def device_destination(
                 {"controller": text}, [f'--controller "{text}" --period {period:g}'], [note]
             )
 
-        def from_the_model(_pid: Pid, _loop: RunningLoop) -> PasteableSettings:
-            note = "The loop runs on this computer. To follow the curve it needs the model: save that."
+        def from_the_model(_loop: RunningLoop) -> PasteableSettings:
+            note = "The loop runs on this computer. For more than one PID it needs the model: save that."
             return PasteableSettings({}, [f"device loop KIND PORT MODEL --period {period:g}"], [note])
 
         target = TargetController(name=device.identity, time_unit="s", period=period)
@@ -85,7 +87,15 @@ def device_destination(
     period = period or device.period or USUAL_PERIOD
     zones, note = _ZONES.get(device.identity, (1, Zoning().note))
     target = replace(law, name=device.identity, period=period, nearest=nearest, zones=zones)
+    target = replace(target, firmware=_firmware(device, loop, period))
     return GainsDestination(target, settings, zoning=_zoning(loop, units.measurement, note))
+
+
+def _firmware(device: Device, loop: RunningLoop, period: float) -> Firmware | None:
+    """Where more is known of its law than a `Pid` can hold."""
+    if device.algorithm == "chamber":
+        return Firmware(anti_windup="none", band=INTEGRAL_BAND / celsius(loop), clears=True)
+    return marlin_firmware(loop, period) if device.identity.startswith("Marlin") else None
 
 
 def lake_shore_zones(loop: RunningLoop) -> GainsDestination:

@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
 
+from rootloop.core.analysis.arguments import as_loop
 from rootloop.core.control.pid import Pid
 from rootloop.core.control.schedule import GainSchedule, ScheduleRow
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop
+from rootloop.core.model.model import Model
 from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
+from rootloop.core.tuning.design import pid_in
 from rootloop.core.tuning.over.schedule import zones_of
 from rootloop.core.tuning.target import TargetController
 
@@ -49,7 +52,8 @@ class GainsDestination:
 
     target: the `TargetController` to give to `tune`.
     settings: turns the resulting `Pid` into `PasteableSettings`.
-    settings_of: the same for a whole `Tuning`, with any schedule: as a program, or as a table of zones.
+    settings_of: the same for a `Tuning`, or for a model's own controller. A schedule becomes a table of
+        zones. A program holds any schedule, a Smith predictor, or a matrix with its cascades and decouplers.
     is_program: whether their lines are a whole source file.
 
     >>> from rootloop.devices import gains_destination
@@ -61,19 +65,21 @@ class GainsDestination:
     settings: Callable[[Pid], PasteableSettings]
     is_program: bool = False
     _: KW_ONLY
-    following: Callable[[Pid, RunningLoop], PasteableSettings] | None = field(default=None, repr=False)
-    """The settings with which it runs a loop's schedule or inverse, if it can run any."""
+    following: Callable[[RunningLoop], PasteableSettings] | None = field(default=None, repr=False)
+    """The settings for a loop whose controller is more than one fixed PID, if it can run such."""
     zoning: Zoning = field(default=Zoning(), repr=False)
 
-    def settings_of(self, tuning: Tuning) -> PasteableSettings:
-        """With the schedule or the inverse of the tuning's loop, or else a note that it is left out."""
-        pid, scheduling = tuning.pid, tuning.loop.scheduling
+    def settings_of(self, tuning: Tuning | RunningLoop | Model) -> PasteableSettings:
+        """With the loop's schedule or inverse, or else a note that it is left out."""
+        loop = tuning.loop.single(tuning.loop.in_view) if isinstance(tuning, Tuning) else as_loop(tuning)
+        pid, scheduling = pid_in(loop) if loop.is_single else None, loop.scheduling
+        pid = tuning.pid if isinstance(tuning, Tuning) else pid
+        if self.following and (scheduling or not pid):
+            return self.following(loop)
         if pid is None:
-            raise RootloopError("the controller is no PID")
+            raise RootloopError(f"{self.target.name} runs one PID, and this controller is none")
         if scheduling is None:
             return self.settings(pid)
-        if self.following:
-            return self.following(pid, tuning.loop)
         tops = zones_of(scheduling) if isinstance(scheduling, GainSchedule) else ()
         if 1 < len(tops) <= (self.target.zones or len(tops)):
             return self._zone_table(pid, tops)

@@ -17,6 +17,7 @@ from rootloop.tui.commands.arguments import (
     verdict_keys,
 )
 from rootloop.tui.commands.output import Output, warn
+from rootloop.tui.commands.programs import LANGUAGES, check_program, with_program
 from rootloop.tui.commands.saving import add_save_arguments, save
 from rootloop.tui.formatting import read_number
 from rootloop.tui.views.plots.schemes import design_plots
@@ -26,6 +27,9 @@ from rootloop.tui.views.text.schemes import design_data, design_lines
 def add_scheme_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_argument(parser)
     add_sampling_arguments(parser)
+    parser.add_argument(
+        "--for", dest="destination", choices=LANGUAGES, help="print only the scheme as a program"
+    )
     add_save_arguments(parser, "with the scheme")
 
 
@@ -50,15 +54,18 @@ def read_whole_loop(args: argparse.Namespace) -> RunningLoop:
         model = with_sample_period(model, args.sample_period)
     if args.continuous and args.save is not None and running_loop(model).sample_period:
         warn("the saved model keeps its sample period, which this design ignores")
-    return read_running_loop(args, model)
+    loop = read_running_loop(args, model)
+    check_program(args, loop)
+    return loop
 
 
 def reported(args: argparse.Namespace, design: SchemeDesign) -> Output:
     caution = "" if design.stability.stable else "Its loop is not shown to be stable."
     plots = design_plots(design)
-    return Output(
+    output = Output(
         verdict_keys(design.stability) | design_data(design),
         [*design_lines(design), *save(args, design.model, caution)],
         lambda: plots,
         columns=min(len(plots), 2) or 1,
     )
+    return with_program(args, output, design.loop, design.stability)

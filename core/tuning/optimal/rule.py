@@ -22,6 +22,7 @@ from rootloop.core.tuning.design import (
     knows_the_rig,
 )
 from rootloop.core.tuning.optimal.search import Search, time_range
+from rootloop.core.tuning.optimal.slowing import by_gain_alone, with_longer_integral
 from rootloop.core.tuning.optimal.trials import Trials
 from rootloop.core.tuning.optimal.weights import LITTLE_OVERSHOOT, weighted
 from rootloop.core.tuning.responses import load_iae
@@ -34,6 +35,8 @@ USUAL_PRICE = 0.005
 
 def optimal(task: Task) -> Design:
     bound, notes, name = task.goals.ms or DEFAULT_MS, [], task.kind.upper()
+    if task.target.takes_a_model:
+        return by_gain_alone(task)
     check_has_a_best(task)
     trials = Trials(task, time_range(task)[0] / 3)
     searches = [Search(task, trials, False), *([Search(task, trials, True)] if task.kind == "pid" else [])]
@@ -125,16 +128,22 @@ def _with_little_overshoot(
     first, overshoot = weighted(task, best)
     goal, trials = task.goals.overshoot, searches[0].trials
     if not task.goals.asks_for("overshoot"):
-        if overshoot > _MUCH_OVERSHOOT and task.target.b is not None:
+        if _MUCH_OVERSHOOT < overshoot < math.inf and task.target.b is not None:
             notes.append("With a fixed set-point weight it overshoots; an overshoot goal slows it.")
         return first
     if overshoot <= goal + OVERSHOOT_ALLOWANCE:
         return first
+    slowed = []
     for price, share in ((0.3, 0.95), (3.0, 0.75), (30.0, 0.3)):
         trials.price, trials.free_overshoot = price, share * goal
         if found := _candidates(searches, bound):
             pid, overshoot = weighted(task, min(found, key=trials.cost))
             if overshoot <= goal + OVERSHOOT_ALLOWANCE:
-                notes.append(f"It is slowed to keep the overshoot within {goal:g} %.")
-                return pid
-    return first
+                slowed.append(pid)
+                break
+    if task.target.firmware and (longer := with_longer_integral(task, searches[bool(best.td)], best, bound)):
+        slowed.append(longer)
+    if not slowed:
+        return first
+    notes.append(f"It is slowed to keep the overshoot within {goal:g} %.")
+    return min(slowed, key=lambda pid: pid.ti / pid.kc)

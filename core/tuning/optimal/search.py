@@ -59,6 +59,12 @@ class Search:
                 return replace(shape, kc=max(high * share, low))
         return None
 
+    def highest_for_all(self, times: Times, bound: float) -> Pid | None:
+        """The same on every plant, and not only on those that are watched so far."""
+        while (pid := self.highest(times, bound)) and self.trials.watch_worst(pid, bound):
+            pass
+        return pid
+
     def best(self, bound: float) -> Pid | None:
         start = self._start(bound)
         if start is None:

@@ -1,5 +1,6 @@
 """The set-point weight that leaves little overshoot, for a small step and for one that meets the limits."""
 
+import math
 from dataclasses import replace
 
 from rootloop.core.analysis.step import step_response
@@ -45,7 +46,8 @@ def weighted(task: Task, pid: Pid) -> tuple[Pid, float]:
     # Few are tried at the limits, where the overshoot is seldom greater.
     for each, over in dict.fromkeys([*allowed[:1], *allowed[2::4], allowed[-1]]):
         large = large_step(task.loop.with_controller(task.controller(each)), duration, task.progress)
-        tried.append((each, max(over, large.overshoot_percent if large else 0.0)))
+        at_limits = 0.0 if not large else large.overshoot_percent if large.arrives else math.inf
+        tried.append((each, max(over, at_limits)))
         if tried[-1][1] <= aim + (0.0 if asked else 0.5):
             return tried[-1]
     return min(tried, key=lambda entry: entry[1])

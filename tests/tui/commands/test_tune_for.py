@@ -28,29 +28,28 @@ def model():
     return "heater.toml"
 
 
-def firmware(kp, ki, kd, period, kept, setpoints, measurements):
-    """The error is summed by rectangles; the derivative is of the measurement, and keeps a share."""
-    total = slope = last = 0.0
+def firmware(kp, ki, kd, period, setpoints, measurements):
+    """The error is summed by rectangles; the derivative is of the measurement."""
+    total = last = 0.0
     for r, y in zip(setpoints, measurements, strict=True):
         total += (r - y) * period
-        slope, last = kept * slope + (1 - kept) * (y - last) / period, y
+        slope, last = (y - last) / period, y
         yield kp * (r - y) + ki * total - kd * slope
 
 
-# The period, the share of the derivative that is kept, and the output at full power.
+# The period, and the output at full power. Those with a delay or a band
+# are in tests/devices/test_targets.py.
 FIRMWARE = {
-    "arduino": (0.1, 0, 255),
-    "marlin": (0.16384, 0.95, 255),
-    "klipper": (0.3, 0.7, 255),
-    "esphome": (2, 0, 1),
-    "simple-pid": (2, 0, 100),
+    "arduino": (0.1, 255),
+    "esphome": (2, 1),
+    "simple-pid": (2, 100),
 }
 
 
 @pytest.mark.parametrize("name", quick_only(FIRMWARE, "esphome"))
 @pytest.mark.slow
 def test_the_pasted_settings_do_what_was_simulated(cli, model, name):
-    period, kept, full = FIRMWARE[name]
+    period, full = FIRMWARE[name]
     result = cli.json(
         "tune", model, "--rule", "optimal", "--type", "pid", "--for", name, "--save", "for.toml"
     )
@@ -62,7 +61,7 @@ def test_the_pasted_settings_do_what_was_simulated(cli, model, name):
     assert all(gains)
     scenario = Scenario(setpoints=(Change("y1", size=0.5),), duration=400 * period, dt=period)
     run = simulate(running_loop(load_model("for.toml"), scenario, sample_period=period))
-    theirs = np.array(list(firmware(*gains, period, kept, run.setpoints[0], run.y[0])))
+    theirs = np.array(list(firmware(*gains, period, run.setpoints[0], run.y[0])))
     assert 100 * theirs[:-1] / full == approx(run.u[0, :-1], abs=1e-6)
 
 
@@ -178,3 +177,43 @@ def test_a_printer_takes_no_negative_gain(cli):
     assert "heaters" in cli.error(
         "tune", "-exp(-s)/(10s+1)", "--rule", "simc", "--for", "klipper", "--range", "0:1"
     )
+
+
+@pytest.mark.slow
+def test_the_target_stays_with_the_model_until_another_is_named(cli, model):
+    made = cli.json("tune", model, "--rule", "simc", "--for", "klipper", "--save", "k.toml")
+    assert load_model("k.toml").loop()[0].delay == 10
+    assert cli.json("margins", "k.toml")["ms"] == approx(made["ms"])
+    assert cli.json("tune", "k.toml", "--rule", "present")["settings"] == made["settings"]
+    cli.text("report", "k.toml", "k.txt")
+    assert all(text in Path("k.txt").read_text() for text in ("Judged as Klipper", "0.3 s late", "pid_Kp"))
+    assert "Klipper" in cli.error("tune", "k.toml", "--rule", "smith")
+    free = cli.json("tune", "k.toml", "--rule", "present", "--for", "any", "--save", "any.toml")
+    assert free["ms"] < made["ms"] - 0.01
+    assert "target" not in load_model("any.toml").tables
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("cascade", "water-bath", "--rule", "simc"),
+        ("decouple", "wood-berry", "--rule", "simc"),
+        ("tune", "wood-berry", "--all-loops"),
+        ("tune", "exp(-10s)/(5s+1)", "--rule", "smith"),
+    ],
+    ids=" ".join,
+)
+def test_a_scheme_is_printed_alone_and_again_from_its_model(cli, words):
+    code = cli.text(*words, "--for", "python", "--sample-period", "0.5", "--save", "m.toml")
+    assert "def step(" in code
+    exec(code, {})
+    assert cli.text("tune", "m.toml", "--rule", "present", "--for", "python").count("\n") == code.count("\n")
+
+
+def test_a_matrix_needs_a_period_and_stability_for_a_program(cli):
+    assert "sample period" in cli.error("decouple", "wood-berry", "--for", "python")
+    status, out, err = cli.run(
+        "tune", "wood-berry", "--rule", "present", "--for", "c", "--sample-period", "30"
+    )
+    assert (status, out.strip(), "no program" in err) == (0, "", True)

@@ -18,10 +18,10 @@ from rootloop.core.tuning.conditions import at_period_of
 from rootloop.core.tuning.design import INTEGRAL, KINDS, TuningGoals, one_loop, redesigned
 from rootloop.core.tuning.examinations import EXAMINATIONS, Subject
 from rootloop.core.tuning.holding import holds_over
+from rootloop.core.tuning.matrix_design import MatrixMethod, design_matrix
 from rootloop.core.tuning.multiloop import BLT
 from rootloop.core.tuning.over.design import RangeTuning
 from rootloop.core.tuning.overshoot_cure import cured
-from rootloop.core.tuning.plan import Plan, carry_out
 from rootloop.core.tuning.recommendation import shortfalls
 from rootloop.core.tuning.rules import OPTIMAL, RULES, judged_as_held, tune
 from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController
@@ -37,6 +37,7 @@ from rootloop.tui.commands.arguments import (
     verdict_keys,
 )
 from rootloop.tui.commands.output import Output, warn
+from rootloop.tui.commands.programs import LANGUAGES, check_program, with_program
 from rootloop.tui.commands.saving import add_save_arguments, save
 from rootloop.tui.commands.tune.arguments import (
     add_goal_arguments,
@@ -92,7 +93,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Output:
     check_over(args)
     model, goals = read_model_around(args), read_goals(args)
-    if args.all_loops or args.feedforward or args.rule == BLT:
+    as_it_is = args.rule == PRESENT and args.destination in LANGUAGES and args.loop is None
+    if args.all_loops or args.feedforward or args.rule == BLT or (as_it_is and model.shape != (1, 1)):
         return _matrix(args, model, goals)
     if args.no_detune or args.static:
         raise RootloopError("--no-detune goes with --all-loops, and --static with --feedforward")
@@ -102,7 +104,7 @@ def run(args: argparse.Namespace) -> Output:
         warn(ending)
     where = read_destination(args, whole.single(output))
     target = where.target if where else ANY_CONTROLLER
-    whole = at_period_of(target, whole)
+    whole = at_period_of(target, whole, output)
     loop = one_loop(_in_view(args, whole, output))
     factor = time_factor(model.time_unit, args.time_unit or model.time_unit)
     if args.over:
@@ -135,7 +137,9 @@ def _tuning(
         return judged_as_held(loop, pid, TYPED, target)
     if args.rule in (None, PRESENT):
         own = assess(loop)
-        return judged_as_held(loop, own.pid, TYPED, target) if own.pid and args.destination else own
+        if not own.pid or target is ANY_CONTROLLER:
+            return own
+        return judged_as_held(loop, own.pid, TYPED if args.destination else PRESENT, target)
     with watched("tuning") as progress:
         return tune(loop, args.rule, kind=args.type, goals=goals, target=target, progress=progress)
 
@@ -281,13 +285,14 @@ def _matrix(args: argparse.Namespace, model: Model, goals: TuningGoals) -> Outpu
     for flag in ("loop", "gains", "cure", "show", "time_unit", "noise", "range", "over"):
         if getattr(args, flag) is not None and getattr(args, flag) is not False:
             raise RootloopError(f"--{flag.replace('_', '-')} is for one loop, not for all at once")
-    if args.form != "standard" or args.destination:
-        raise RootloopError("each of --form and --for is for one loop, not for all at once")
+    if args.form != "standard":
+        raise RootloopError("--form is for one loop, not for all at once")
     rule = args.rule or (BLT if args.all_loops else PRESENT)
-    plan = Plan(goals, rule, args.type, not args.no_detune, args.feedforward, args.static)
+    method = MatrixMethod(goals, rule, args.type, not args.no_detune, args.feedforward, args.static)
     loop = read_running_loop(args, with_stated_rig(args, model, 0))
+    check_program(args, loop)
     with watched("tuning") as progress:
-        design = carry_out(plan, loop, progress)
+        design = design_matrix(method, loop, progress)
     page, found = matrix_page(design), design.stability
     caution = "" if found.stable else whole_verdict(found)
     if args.json and caution:
@@ -295,7 +300,8 @@ def _matrix(args: argparse.Namespace, model: Model, goals: TuningGoals) -> Outpu
     lines = [*page.lines, *([f"The loops are {sampling(loop)}."] if loop.sample_period else [])]
     matrix = [list(map(str, row)) for row in design.model.controller.rows]
     data = {**page.data, **verdict_keys(found), **all_loops_keys(found), "controller": matrix}
-    return Output(data, lines + _saved(args, design.model, caution), lambda: page.plots)
+    shown = Output(data, lines + _saved(args, design.model, caution), lambda: page.plots)
+    return with_program(args, shown, redesigned(loop, design.model), found)
 
 
 def examined(subject: Subject, view: str) -> Page:

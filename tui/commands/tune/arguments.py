@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.period import with_sample_period
 from rootloop.core.loop.running import RunningLoop
+from rootloop.core.loop.target_table import with_target
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.conditions import with_noise, with_range
@@ -17,6 +18,7 @@ from rootloop.core.tuning.over.design import RangeTuning
 from rootloop.core.tuning.robustness import USUAL_CHANGE
 from rootloop.tui.commands.arguments import add_sampling_arguments
 from rootloop.tui.commands.output import Output, warn
+from rootloop.tui.commands.programs import LANGUAGES, settings_keys
 from rootloop.tui.formatting import read_number
 from rootloop.tui.options.tuning import GOALS, RIG, goals_from
 from rootloop.tui.views.plots.tuning_views import VIEWS
@@ -24,6 +26,8 @@ from rootloop.tui.views.text.tuning.one_loop import setting_lines, warning
 
 if TYPE_CHECKING:
     from rootloop.devices.targets.destination import GainsDestination
+
+ANY = "any"
 
 
 def add_goal_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,21 +45,25 @@ def add_rig_arguments(parser: argparse.ArgumentParser) -> None:
         "--for",
         dest="destination",
         metavar="TARGET",
-        help="what runs the gains: arduino, marlin, klipper, esphome, simple-pid, c, python, a device kind",
+        help="the controller that will run the gains: arduino, marlin, klipper, reprapfirmware, esphome, "
+        "smart-thermostat, kiln-controller, simple-pid, c, python, a kind of device, or any; "
+        "default: the model's",
     )
 
 
 def read_destination(args: argparse.Namespace, loop: RunningLoop) -> "GainsDestination | None":
-    """What --for names, for a single loop."""
-    if args.destination is None:
+    """What --for names for a single loop, or else its model. A program is printed only on request."""
+    kept = loop.targets.get(loop.model.outputs[0])
+    usual = kept.key if kept and kept.key not in LANGUAGES and not args.continuous else ""
+    if (name := args.destination or usual or ANY) == ANY:
         return None
     if args.continuous:
         raise RootloopError("a real controller is sampled, so --for cannot go with --continuous")
     from rootloop.devices.targets.catalogue import gains_destination, range_destination
 
     if getattr(args, "over", None):
-        return range_destination(args.destination, loop, args.sample_period, args.zones)
-    return gains_destination(args.destination, loop, sample_period=args.sample_period)
+        return range_destination(name, loop, args.sample_period, args.zones)
+    return gains_destination(name, loop, sample_period=args.sample_period)
 
 
 def with_settings(
@@ -69,13 +77,13 @@ def with_settings(
         return output
     tuning = over.chosen if over else tuning
     caution = warning(tuning)
-    if tuning.pid is None or tuning.ms_worst in (None, math.inf):
+    if not (tuning.pid or where.following) or tuning.ms_worst in (None, math.inf):
         warn(f"no settings are given. {caution or 'The controller is no PID.'}")
         return replace(
             output, data={**output.data, "settings": None}, lines=() if where.is_program else output.lines
         )
     found = where.settings_of(tuning)
-    data = {**output.data, "settings": {**found.values, "text": "\n".join(found.lines), "notes": found.notes}}
+    data = {**output.data, "settings": settings_keys(found)}
     if not where.is_program:
         return replace(
             output,
@@ -89,6 +97,8 @@ def with_settings(
 
 def with_stated_rig(args: argparse.Namespace, model: Model, output: int) -> Model:
     """The model with what the flags say of its rig, so that --save keeps what the gains were made for."""
+    if args.destination == ANY:
+        model = with_target(model, output, None)
     if args.noise is not None:
         model = with_noise(model, output, args.noise)
     if args.range is not None:

@@ -11,6 +11,7 @@ from rootloop.core.schemes.cascade import cascade_signals, design_cascade
 from rootloop.core.schemes.decoupling import design_decoupler
 from rootloop.core.schemes.disturbances import design_feedforward
 from rootloop.core.schemes.loops import SCHEME_KINDS, SCHEME_RULES, Method
+from rootloop.core.schemes.predictor import design_predictor
 from rootloop.core.schemes.results import SchemeDesign
 from rootloop.core.tuning.design import TuningGoals
 from rootloop.tui.fields import Field, choice_field, optional_field
@@ -25,6 +26,16 @@ _LINKS = choice_field("Links (dynamic, or static gains)", "dynamic", ("dynamic",
 
 def _signal_field(label: str, names: tuple[str, ...], kind: str, present: int) -> Field[int]:
     return Field(label, names[present], lambda text: read_index(text, names, kind))
+
+
+async def predictor(screen: ProgramScreen) -> Work | None:
+    outputs, output = screen.workspace.model.outputs, screen.workspace.loop
+    if len(outputs) > 1:
+        field = _signal_field("Output", outputs, "output", output)
+        if (chosen := await screen.form("Smith predictor", [field], int)) is None:
+            return None
+        output = chosen
+    return lambda loop, how, progress: design_predictor(loop, output, how, progress)
 
 
 async def decoupler(screen: ProgramScreen) -> Work | None:

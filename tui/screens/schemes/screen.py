@@ -10,6 +10,7 @@ from textual.app import ComposeResult
 from rootloop.core.analysis.all_loops import all_loops_stability
 from rootloop.core.analysis.stability import stability
 from rootloop.core.errors import RootloopError
+from rootloop.core.loop.period import with_sample_period
 from rootloop.core.loop.running import running_loop
 from rootloop.core.loop.scheme_table import saved_scheme
 from rootloop.core.schemes.disturbances import with_disturbance
@@ -20,6 +21,7 @@ from rootloop.core.tuning.rules import OPTIMAL
 from rootloop.tui.actions import Action
 from rootloop.tui.formatting import verdict
 from rootloop.tui.screens.base import ProgramScreen
+from rootloop.tui.screens.saving_settings import sampled_model, save_lines
 from rootloop.tui.screens.schemes import questions
 from rootloop.tui.views.plots.schemes import step_plots
 from rootloop.tui.views.text.diagrams import diagram_lines
@@ -27,7 +29,7 @@ from rootloop.tui.views.text.schemes import design_lines, evidence_lines, verdic
 from rootloop.tui.widgets.lines import Lines
 from rootloop.tui.widgets.plot_view import PlotView
 
-_NEXT = "1 parts coupled loops, 2 adds an inner loop, 3 answers a disturbance"
+_NEXT = "1 for coupled loops, 2 an inner loop, 3 a disturbance, 6 a long dead time"
 _LEAST_PLOT = 9
 
 
@@ -41,13 +43,14 @@ class SchemesScreen(ProgramScreen):
     A decoupler adds links between loops that disturb each other, so that each moves only its own output. A
     cascade lets the loop of the output that matters set the set point of one that answers sooner. Feedforward
     answers a measured disturbance before the loop sees it. Every link can be built: where the exact one would
-    have to predict, differentiate or be unstable, a note says what stands in for it.
+    have to predict, differentiate or be unstable, a note says what stands in for it. A Smith predictor lets a
+    PI act on what a model expects once a long dead time has passed.
 
     The table and the plots compare unit steps, without limits, with the scheme and without it. IAE is the
     integral of the error's size. Where the scheme gains little, keep the simpler controller.
 
     The verdict is for all loops closed, sampled and within their limits. Nothing changes until Enter adopts
-    the design. A Smith predictor is a row of the tuning table (L, then t), and is drawn here.
+    the design. 8 saves the controller that is shown as a program in C or in Python.
     """
     ACTIONS = (
         Action("1", "design", "decouple", "Design a decoupler for a block of loops", (questions.decoupler,)),
@@ -57,7 +60,11 @@ class SchemesScreen(ProgramScreen):
         ),
         Action("4", "edit_method", "tuning", "Choose the rule, type and bounds for a scheme's loops"),
         Action("5", "mark", "disturbance", "Mark an input as a measured disturbance, or unmark it"),
+        Action(
+            "6", "design", "Smith", "Design a Smith predictor, for a long dead time", (questions.predictor,)
+        ),
         Action("7 i", "details", "details", "The whole diagram and result, in a window that scrolls"),
+        Action("8", "save_program", "code", "Save this controller as a program in C or in Python"),
     )
     WITH_DESIGN = (
         Action("enter", "adopt", "adopt", "Adopt this design"),
@@ -168,7 +175,7 @@ class SchemesScreen(ProgramScreen):
 
     async def adopt(self) -> None:
         if self._coming is None or self._coming.cancelled():
-            raise RootloopError("there is no design; 1, 2 or 3 makes one")
+            raise RootloopError("there is no design; 1, 2, 3 or 6 makes one")
         before, design = self.workspace.model, await self._coming
         if not design.stability.stable and not await self.confirm(
             "Adopt it all the same?", verdict_line(design)
@@ -176,7 +183,25 @@ class SchemesScreen(ProgramScreen):
             return
         if self.workspace.model is before:
             self.workspace.update(design.model)
-            self.say("Adopted; u undoes it, S simulates it with its limits.")
+            self.say("Adopted; u undoes it, S simulates it, 8 saves it as code.")
+
+    async def save_program(self) -> None:
+        """Of the design in view, or else of the present controller. It is judged at its period."""
+        from rootloop.devices.targets.catalogue import gains_destination
+        from rootloop.devices.targets.programs.program import LANGUAGES
+
+        choice = await self.choose("Save the controller as a program", list(LANGUAGES.values()))
+        if choice is None or (sampled := await sampled_model(self)) is None:
+            return
+        model = (await self._coming).model if self._coming else sampled
+        model = with_sample_period(model, running_loop(sampled).sample_period)
+        loop, key = running_loop(model).all_closed(), list(LANGUAGES)[choice]
+        found = await self.compute("Judging the program", lambda p: stability(loop, progress=p))
+        if not found.stable:
+            raise RootloopError(f"no program is saved, as the loop is {verdict(found)} ({loop.covers})")
+        if not self._work and sampled is not self.workspace.model:
+            self.workspace.update(sampled)
+        await save_lines(self, key, gains_destination(key, loop).settings_of(loop).lines)
 
     def back(self) -> Awaitable[None] | None:
         return self.model_changed() if self._work else super().back()

@@ -6,22 +6,27 @@ from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress
 from rootloop.devices.targets.destination import GainsDestination
 from rootloop.tui.screens.base import ProgramScreen
+from rootloop.tui.screens.saving_settings import sampled_model
 from rootloop.tui.shell import ConnectedBench
 
 CONNECTED = "the connected controller"
 
 
-async def chosen_name(screen: ProgramScreen, present: str | None) -> str | None:
-    """Empty for any PID, and None if nothing was chosen."""
-    from rootloop.devices.targets.catalogue import destinations
+async def chosen_name(screen: ProgramScreen, present: str) -> tuple[str, Model] | None:
+    """It is empty for any PID. With it comes the model, which may have been given a sample period."""
+    from rootloop.devices.targets.catalogue import WITHOUT_PERIOD, destinations
 
     titles = {"": "Any PID, with filters and set-point weights"}
     titles |= {CONNECTED: "The connected controller"} if screen.shell.bench else {}
     titles |= destinations()
-    names, present = list(titles), CONNECTED if present is None else present
+    names = list(titles)
     current = names.index(present) if present in names else 0
-    choice = await screen.choose("What will run the gains?", list(titles.values()), current)
-    return None if choice is None else names[choice]
+    choice = await screen.choose("Which controller will run the gains?", list(titles.values()), current)
+    if choice is not None and names[choice] in WITHOUT_PERIOD:
+        if (model := await sampled_model(screen)) is None:
+            return None
+        return names[choice], model
+    return None if choice is None else (names[choice], screen.workspace.model)
 
 
 def found_destination(

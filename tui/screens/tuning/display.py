@@ -13,6 +13,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.curve_table import TABLE as CURVE
 from rootloop.core.loop.running import RunningLoop, running_loop
+from rootloop.core.loop.target_table import saved_targets, with_target
 from rootloop.core.progress import Progress
 from rootloop.core.tuning.assessment import PRESENT, TYPED, Tuning, assess
 from rootloop.core.tuning.comparison import Refusal, RuleComparison, compare_tunings, rule_result
@@ -56,6 +57,8 @@ class TuningDisplay(ProgramScreen):
         self.whole_table = False
         """Whether the table has every rule, for goals that differ from the present at most in their pace."""
         self._runs = 0
+        self.wanted: Place | None = None
+        """The row for the cursor, once the model has changed."""
         self.runs_on: str | None = None
         """The name of what will run the gains. It is empty for any PID, and None until one is chosen."""
         self.destination: GainsDestination | None = None
@@ -65,8 +68,21 @@ class TuningDisplay(ProgramScreen):
         return self.destination.target if self.destination else ANY_CONTROLLER
 
     @property
+    def destination_name(self) -> str:
+        """Until one is chosen, it is the one that the model keeps, or else a connected controller."""
+        if self.runs_on is not None:
+            return self.runs_on
+        model = self.workspace.model
+        kept = saved_targets(model).get(model.outputs[self.workspace.loop])
+        return (kept and kept.key) or (CONNECTED if self.shell.bench else "")
+
+    @property
     def running(self) -> RunningLoop:
-        whole, output = self.target.running(running_loop(self.workspace.model)), self.workspace.loop
+        output = self.workspace.loop
+        model = (
+            with_target(self.workspace.model, output, None) if self.runs_on == "" else self.workspace.model
+        )
+        whole = self.target.running(running_loop(model), output)
         return whole.within(output) if self.others_closed else whole.single(output)
 
     def body(self) -> ComposeResult:
@@ -77,6 +93,8 @@ class TuningDisplay(ProgramScreen):
         pair = f"{model.outputs[output]} by {model.inputs[model.paired_input(output)]}"
         place = f"{self.table.cursor + 1}/{len(self.table.rows)}" if self.table.rows else ""
         others = ", others closed" if self.others_closed else " alone"
+        hidden = len(self.table.all_rows) - len(self.table.rows)
+        place += f" (m: {hidden} more)" if hidden and self.table.rows else ""
         place += f" at {point}" if CURVE in model.tables and (point := working_reading(self.running)) else ""
         place += f" for {self.target.name}" if self.destination else ""
         return f"{self.HEADING} {place}" + ("" if model.shape == (1, 1) else f": {pair}{others}")
@@ -84,7 +102,8 @@ class TuningDisplay(ProgramScreen):
     async def model_changed(self) -> None:
         self.table.unit = self.table.gain_unit = self.workspace.model.time_unit
         self._optimal.clear()
-        await self.compare()
+        wanted, self.wanted = self.wanted, None
+        await self.compare(wanted)
 
     @contextmanager
     def _filling(self) -> Iterator[int]:
@@ -130,20 +149,19 @@ class TuningDisplay(ProgramScreen):
         await self.preview()
 
     async def _find_destination(self) -> None:
-        """A connected controller is tuned for until another is chosen."""
         self.destination, bench = None, self.shell.bench
-        name = CONNECTED if self.runs_on is None and bench else self.runs_on
-        if name:
+        if name := self.destination_name:
             work = partial(found_destination, name, self.workspace.model, self.workspace.loop, bench)
             try:
                 self.destination = await self.compute("Comparing rules", work)
             except RootloopError as error:
+                self.runs_on = self.runs_on if name == CONNECTED else ""
                 self.say(f"These gains are for any PID: {error}.", error=True)
         self.refresh_bars()
 
     async def follow_pace(self, kind: str) -> None:
         """Only `optimal` follows the pace. The row of this kind is worked out and shown before the others."""
-        goals, loop, rows = self.goals, self.running, list(self.table.rows)
+        goals, loop, rows = self.goals, self.running, list(self.table.all_rows)
         own = [row for row in rows if row.rule in (PRESENT, TYPED)]
         others = [row for row in rows if row.rule not in (PRESENT, TYPED, OPTIMAL)]
         optimal = {row.kind: row for row in rows if row.rule == OPTIMAL}
@@ -162,14 +180,18 @@ class TuningDisplay(ProgramScreen):
 
     def _fill(self, own: list[Row], found: RuleComparison, wanted: Place | None) -> None:
         rows, best = [*own, *found.tunings, *found.others, *found.refusals], found.recommended
-        places = [at for at, row in enumerate(rows) if (row.rule, row.kind) == wanted]
+        chosen = next((row for row in rows if (row.rule, row.kind) == wanted), best)
         self._gave_way = found.gave_way
-        self.table.fill(rows, best, places[0] if places else rows.index(best) if best else 0)
+        self.table.fill(rows, best, chosen)
         if best is None:
             self.say("No rule gives a loop that is safely stable.")
             self.suggest("3 judges gains of your own")
+        elif self.destination:
+            what = "program" if self.destination.is_program else "settings"
+            self.suggest(f"7 shows the {what} and s saves; Enter adopts the row")
         elif best.activity_percent is None:
-            self.suggest("Enter adopts the row; 9 gives the rig's noise, which a PID needs")
+            missing = "the actuator's range" if best.loop.noise else "the sensor's noise"
+            self.suggest(f"Enter adopts the row; 9 gives {missing}, which a PID needs")
         else:
             self.suggest("Enter adopts the row; - and + make it gentler or faster")
 

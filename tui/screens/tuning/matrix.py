@@ -12,8 +12,8 @@ from rootloop.core.loop.running import running_loop
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.assessment import PRESENT
 from rootloop.core.tuning.design import KINDS, TuningGoals
+from rootloop.core.tuning.matrix_design import MatrixDesign, MatrixMethod, design_matrix
 from rootloop.core.tuning.multiloop import BLT
-from rootloop.core.tuning.plan import MatrixDesign, Plan, carry_out
 from rootloop.core.tuning.rules import OPTIMAL, RULES, SMITH
 from rootloop.tui.actions import Action
 from rootloop.tui.screens.base import ProgramScreen
@@ -62,7 +62,7 @@ class MatrixTuningScreen(ProgramScreen):
 
     def __init__(self, goals: TuningGoals) -> None:
         super().__init__()
-        self.plan = Plan(goals, kind="pi")
+        self.method = MatrixMethod(goals, kind="pi")
         self.words, self.picture = Lines(id="words"), PlotView()
         self._page = Page()
         self._design: asyncio.Future[MatrixDesign] | None = None
@@ -71,10 +71,10 @@ class MatrixTuningScreen(ProgramScreen):
         yield from (self.words, self.picture)
 
     async def model_changed(self) -> None:
-        loop, plan = running_loop(self.workspace.model), self.plan
+        loop, method = running_loop(self.workspace.model), self.method
         self._show(Page())
         self.suggest("")
-        self._design = asyncio.ensure_future(self.compute("Tuning", lambda p: carry_out(plan, loop, p)))
+        self._design = asyncio.ensure_future(self.compute("Tuning", lambda p: design_matrix(method, loop, p)))
         try:
             design = await self._design
             self._show(matrix_page(design))
@@ -84,14 +84,17 @@ class MatrixTuningScreen(ProgramScreen):
             self.suggest("2 tries another rule; I checks the pairing")
 
     def _show(self, page: Page) -> None:
-        self._page, plan, (width, height) = page, self.plan, self.size
-        together = "all together" if plan.rule == OPTIMAL else "detuned"
+        self._page, method, (width, height) = page, self.method, self.size
+        together = "all together" if method.rule == OPTIMAL else "detuned"
         how = (
             ""
-            if plan.rule == PRESENT
-            else f", {str(plan.kind).upper()}, {together if plan.detune else 'each alone'}"
+            if method.rule == PRESENT
+            else f", {str(method.kind).upper()}, {together if method.detune else 'each alone'}"
         )
-        lines = [f"{_RULES[plan.rule]}{how}{', with feedforward' if plan.feedforward else ''}", *page.lines]
+        lines = [
+            f"{_RULES[method.rule]}{how}{', with feedforward' if method.feedforward else ''}",
+            *page.lines,
+        ]
         lines = [part for line in lines for part in textwrap.wrap(line, max(width, 20))]
         if len(lines) > (room := height - 4):
             lines[room - 1 :] = ["7 shows the rest."]
@@ -102,32 +105,32 @@ class MatrixTuningScreen(ProgramScreen):
     def on_resize(self) -> None:
         self._show(self._page)
 
-    async def _follow(self, plan: Plan) -> None:
-        self.plan = plan
+    async def _follow(self, method: MatrixMethod) -> None:
+        self.method = method
         await self.model_changed()
 
     async def edit_goals(self) -> None:
-        if goals := await questions.goals(self, self.plan.goals):
-            await self._follow(replace(self.plan, goals=goals))
+        if goals := await questions.goals(self, self.method.goals):
+            await self._follow(replace(self.method, goals=goals))
 
     async def choose_rule(self) -> None:
         names = list(_RULES)
-        choice = await self.choose("Rule", list(_RULES.values()), names.index(self.plan.rule))
+        choice = await self.choose("Rule", list(_RULES.values()), names.index(self.method.rule))
         if choice is not None:
-            await self._follow(replace(self.plan, rule=names[choice]))
+            await self._follow(replace(self.method, rule=names[choice]))
 
     async def choose_kind(self) -> None:
-        choice = await self.choose("Type", [kind.upper() for kind in KINDS], KINDS.index(self.plan.kind))
+        choice = await self.choose("Type", [kind.upper() for kind in KINDS], KINDS.index(self.method.kind))
         if choice is not None:
-            await self._follow(replace(self.plan, kind=KINDS[choice]))
+            await self._follow(replace(self.method, kind=KINDS[choice]))
 
     async def toggle_detuning(self) -> None:
-        await self._follow(replace(self.plan, detune=not self.plan.detune))
+        await self._follow(replace(self.method, detune=not self.method.detune))
 
     async def choose_feedforward(self) -> None:
-        choice = await self.choose("Feedforward", _FEEDFORWARD, self.plan.feedforward + self.plan.static)
+        choice = await self.choose("Feedforward", _FEEDFORWARD, self.method.feedforward + self.method.static)
         if choice is not None:
-            await self._follow(replace(self.plan, feedforward=choice > 0, static=choice == 2))
+            await self._follow(replace(self.method, feedforward=choice > 0, static=choice == 2))
 
     async def details(self) -> None:
         await self.page(self.HEADING, self._page.lines, wrap=True)

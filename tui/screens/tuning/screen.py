@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from rootloop.core.control.forms import FORMS
@@ -18,8 +19,10 @@ from rootloop.core.tuning.overshoot_cure import cured
 from rootloop.core.tuning.pace import paced
 from rootloop.core.tuning.rules import OPTIMAL, RULES, judged_as_held
 from rootloop.core.units import time_factor
+from rootloop.devices.targets.destination import PasteableSettings
 from rootloop.tui.actions import Action
 from rootloop.tui.fields import number_field, optional_field
+from rootloop.tui.screens.saving_settings import save_lines
 from rootloop.tui.screens.tuning import questions
 from rootloop.tui.screens.tuning.destinations import chosen_name
 from rootloop.tui.screens.tuning.display import PANES, TuningDisplay
@@ -43,6 +46,8 @@ _CURVED = (
     ),
 )
 
+_SAVE = Action("s", "save_settings", "", "Save this row's settings, or its program, to a file")
+
 GAIN_UNITS = ("ms", "s", "min", "h")
 
 
@@ -51,7 +56,7 @@ class TuningScreen(TuningDisplay):
     HELP = """
     Each row is one rule's settings, judged on the loop as it will run: sampled if the model has a period,
     and with its dead time exact. The cursor starts on the recommended row (*), which has the least load IAE
-    of those that meet every goal. A rule that does not apply says why, at the table's foot. The lines under
+    of those that meet every goal. m shows every rule, and why one does not apply. The lines under
     the table say how the rule came to its settings. - and + move the optimal rows from gentle to fast.
 
     Stable is yes, NO, EDGE (on the limit) or ? (undecided). Ms, the peak sensitivity, is the best single
@@ -68,8 +73,8 @@ class TuningScreen(TuningDisplay):
     back to the real axis; Baker puts the zero just beyond it. His cure slows the integral while the error is
     large; c adds it to the row in hand.
 
-    0 names the controller that will run the gains; a connected one is taken without asking. Every row then
-    keeps to its form, period and rounding, and 7 shows the settings to paste.
+    0 names the controller that will run the gains; the model's own, or a connected one, is taken without
+    asking. Every row is then judged as that runs it. 7 shows the settings or the program, and s saves them.
 
     For a model with a curve the table is for the working point, which @ moves, and 7 says over what range a
     row holds. o finds the best single PID for a whole range, and beside it a schedule if that is clearly
@@ -96,7 +101,13 @@ class TuningScreen(TuningDisplay):
         ),
         Action("7 i", "details", "details", "Everything about this row, in words"),
         Action("9", "edit_rig", "rig", "Set the sample period, the noise and the actuator's range"),
-        Action("0 p", "choose_destination", "for", "Choose the controller that will run the gains"),
+        Action(
+            "0 p",
+            "choose_destination",
+            "controller",
+            "Choose the controller: Arduino, Klipper, C or Python code and more",
+        ),
+        Action("m", "switch_rows", "", "Show all rules (more), or only the few that matter"),
         Action("c", "add_cure", "", "Add Baker's cure for overshoot to this row's gains"),
         Action("up", "move", "", "Previous row", (-1,)),
         Action("down", "move", "", "Next row", (1,)),
@@ -116,6 +127,7 @@ class TuningScreen(TuningDisplay):
         model = self.workspace.model
         return (
             self.ACTIONS
+            + ((_SAVE,) if self.destination else ())
             + (_MATRIX if model.shape != (1, 1) else ())
             + (_CURVED if CURVE in model.tables else ())
         )
@@ -184,7 +196,7 @@ class TuningScreen(TuningDisplay):
             return
         self._range = span
         await self.compared.wait()
-        whole = at_period_of(self.target, running_loop(model))
+        whole = at_period_of(self.target, running_loop(model), output)
         found = await chosen_design(self, whole.single(output), span, self.goals, self.destination)
         if found and self.workspace.model is model:
             tuned = found.applied_to(whole.model, output)
@@ -193,12 +205,35 @@ class TuningScreen(TuningDisplay):
             )
 
     async def choose_destination(self) -> None:
-        name = await chosen_name(self, self.runs_on)
-        if name is not None:
-            self.runs_on = name
-            await self.model_changed()
-            if self.destination:
-                self.say("7 shows the settings to paste.")
+        if chosen := await chosen_name(self, self.destination_name):
+            self.runs_on, model = chosen
+            row = self.table.row
+            # Only a program can run what is no PID, so whoever has such a row in hand wants that printed.
+            self.wanted = (row.rule, row.kind) if isinstance(row, Tuning) and not row.pid else None
+            if model is self.workspace.model:
+                await self.model_changed()
+            else:
+                self.workspace.update(model)
+
+    async def switch_rows(self) -> None:
+        await self.compared.wait()
+        self.table.show_all(not self.table.shows_all)
+        await self.preview()
+
+    async def save_settings(self) -> None:
+        found = self._settings(await self._chosen())
+        await save_lines(self, self.target.key, found.lines)
+
+    def _settings(self, row: Tuning) -> PasteableSettings:
+        """Only for gains that were judged as the controller holds them."""
+        where = self.destination
+        if where is None:
+            raise RootloopError("0 chooses the controller")
+        if row.ms_worst in (None, math.inf):
+            raise RootloopError(f"no settings are given. {text.warning(row).removesuffix('.')}")
+        if row.rule == PRESENT and row.pid and not where.target.holds(row.pid, row.loop.model.time_unit):
+            raise RootloopError(f"{where.target.name} cannot hold exactly these gains; 3 judges the nearest")
+        return where.settings_of(row)
 
     async def tighten(self) -> None:
         self.goals, row = replace(self.goals, tighten=not self.goals.tighten), self.table.row
@@ -265,7 +300,7 @@ class TuningScreen(TuningDisplay):
         self.typed, loop, target = pid, self.running, self.target
         with self._filling():
             typed = await self.compute("Judging", lambda _: judged_as_held(loop, pid, TYPED, target))
-            others = (row for row in self.table.rows if row.rule != TYPED)
+            others = (row for row in self.table.all_rows if row.rule != TYPED)
             self.table.fill([typed, *others], self.table.recommended)
         await self.preview()
 
@@ -283,8 +318,8 @@ class TuningScreen(TuningDisplay):
                 )
             ],
         ]
-        if self.destination and row.pid and row.rule != PRESENT and row.ms_worst not in (None, math.inf):
-            found = self.destination.settings_of(row)
+        with suppress(RootloopError):
+            found = self._settings(row)
             sections.insert(1, text.setting_lines(self.target.name, found.lines, found.notes))
         if (alone := row.loop.single(row.loop.in_view)).curved and row.stability.stable:
             ends = await self.compute("Judging", lambda _: holds_over(alone))
@@ -307,9 +342,10 @@ class TuningScreen(TuningDisplay):
             return
         tuned = model
         if row.rule != PRESENT:
-            tuned = row.applied_to(at_period_of(self.target, running_loop(model)).model, output)
+            tuned = row.applied_to(at_period_of(self.target, running_loop(model), output).model, output)
         prefilter = " with its prefilter" if row.prefilter else ""
-        self._leave_with(tuned, f"Adopted {row.rule} {row.kind.upper()}{prefilter}", row)
+        what = f"the {text.title(row)}" if row.inner_pid else f"{row.rule} {row.kind.upper()}{prefilter}"
+        self._leave_with(tuned, f"Adopted {what}", row)
 
     def _leave_with(self, tuned: Model, done: str, row: Tuning) -> None:
         model = self.workspace.model

@@ -4,20 +4,25 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from rootloop.core.tuning.assessment import Tuning
+from rootloop.core.tuning.assessment import PRESENT, TYPED, Tuning
 from rootloop.core.tuning.comparison import Refusal
+from rootloop.core.tuning.design import INTEGRAL
+from rootloop.core.tuning.rules import OPTIMAL, SMITH
 from rootloop.tui.views.text.tuning.table import comparison_lines
 from rootloop.tui.widgets.lines import Lines
 
 Row = Tuning | Refusal
+_LEADING = (TYPED, OPTIMAL, "simc", SMITH)
 
 
 class RowTable(Lines):
-    """`>` marks the cursor and `*` the recommended row."""
+    """`>` marks the cursor and `*` the recommended row. Of `all_rows`, it shows the `rows` that matter."""
 
     def __init__(self) -> None:
         super().__init__()
+        self.all_rows: Sequence[Row] = ()
         self.rows: Sequence[Row] = ()
+        self.shows_all = False
         self.recommended: Tuning | None = None
         self.cursor = self._top = 0
         self.form = "standard"
@@ -27,9 +32,24 @@ class RowTable(Lines):
     def row(self) -> Row | None:
         return self.rows[self.cursor] if self.rows else None
 
-    def fill(self, rows: Sequence[Row], recommended: Tuning | None, cursor: int = 0) -> None:
-        self.rows, self.recommended, self.cursor, self._top = rows, recommended, cursor, 0
+    def fill(self, rows: Sequence[Row], recommended: Tuning | None, chosen: Row | None = None) -> None:
+        """With the cursor on the `chosen` row, or else on the first."""
+        self.all_rows, self.recommended, self._top = rows, recommended, 0
+        self.rows = [row for row in rows if self.shows_all or row is chosen or self._matters(row)]
+        self.cursor = next((at for at, row in enumerate(self.rows) if row is chosen), 0)
         self.redraw()
+
+    def _matters(self, row: Row) -> bool:
+        """The user's own gains, the best of each type, the usual rule to check them by, and a predictor."""
+        if isinstance(row, Refusal):
+            return False
+        return (
+            row is self.recommended or (row.rule in _LEADING and row.kind != INTEGRAL) or row.rule == PRESENT
+        )
+
+    def show_all(self, wanted: bool) -> None:
+        self.shows_all = wanted
+        self.fill(self.all_rows, self.recommended, self.row)
 
     def move(self, step: int) -> None:
         self.cursor = max(0, min(self.cursor + step, len(self.rows) - 1))

@@ -11,9 +11,9 @@ from rootloop.core.analysis.step import StepResponse
 from rootloop.core.simulation.metrics import StepMetrics
 from rootloop.core.tuning.actuator import LimitedRun
 from rootloop.core.tuning.examinations import BreakPoints, LocusView, Subject, TwoDegrees
+from rootloop.core.tuning.matrix_design import MatrixDesign
 from rootloop.core.tuning.methods.reduction import ReactionCurve
 from rootloop.core.tuning.overshoot_cure import OvershootCure
-from rootloop.core.tuning.plan import MatrixDesign
 from rootloop.core.tuning.region import StableRegion
 from rootloop.core.tuning.robustness import Robustness, Variation
 from rootloop.tui.formatting import number, table

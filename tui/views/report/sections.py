@@ -32,6 +32,7 @@ from rootloop.tui.views.text.frequencies import model_axis
 from rootloop.tui.views.text.interaction import gain_lines, peak_text
 from rootloop.tui.views.text.simulation import metrics_table, verdict_line
 from rootloop.tui.views.text.structure import structure_lines
+from rootloop.tui.views.text.target import target_lines
 from rootloop.tui.views.text.tuning.one_loop import form_lines
 from rootloop.tui.views.text.verdicts import sampling, verdict_rows
 
@@ -139,6 +140,7 @@ def _loop(found: Findings, output: int, figures: LoopFindings) -> Content:
     lines = [
         *table(verdicts),
         *(form_lines(gained.pid, unit, unit) if gained.pid else [f"Controller: {loop.elements[1]}"]),
+        *target_lines(loop, found.stability.stable and figures.margins.stability.stable),
         "",
         *loop_text.margin_table(figures.margins, unit),
         f"{'Stable gains:' if found.loop.is_single else 'Alone, stable for'} {gains}",

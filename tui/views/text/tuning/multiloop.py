@@ -4,8 +4,8 @@ from typing import Any
 
 from rootloop.core.criteria.verdict import Stability
 from rootloop.core.tuning.feedforward import Feedforward, FeedforwardLink
+from rootloop.core.tuning.matrix_design import MatrixDesign
 from rootloop.core.tuning.multiloop import Multiloop
-from rootloop.core.tuning.plan import MatrixDesign
 from rootloop.tui.formatting import number, table, verdict
 from rootloop.tui.views.text.tuning.table import setting
 

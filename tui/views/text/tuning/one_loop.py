@@ -14,7 +14,7 @@ from rootloop.core.tuning.comparison import Refusal
 from rootloop.core.tuning.design import TuningGoals
 from rootloop.core.tuning.pace import PACES, nearest_pace
 from rootloop.core.tuning.recommendation import Shortfall
-from rootloop.core.tuning.rules import RULES
+from rootloop.core.tuning.rules import RULES, SMITH
 from rootloop.core.tuning.timing import ALLOWANCE
 from rootloop.core.units import time_factor
 from rootloop.tui.formatting import number, table, verdict
@@ -26,6 +26,9 @@ _OWN = {PRESENT: "The present controller", TYPED: "The typed gains"}
 
 def title(row: Tuning | Refusal) -> str:
     name = RULES[row.rule].title if row.rule in RULES else _OWN[row.rule]
+    if isinstance(row, Tuning) and row.inner_pid:
+        name = name if row.rule == SMITH else f"{name}: a Smith predictor"
+        return f"{name} around a {row.kind.upper()}"
     return f"{name}, {row.kind.upper()}" if row.kind else name
 
 
@@ -39,6 +42,10 @@ def warning(tuning: Tuning) -> str:
         return "Not stable on a plant that the log cannot rule out. Do not use these gains."
     if mistimed == math.inf:
         return "Not stable if the dead time is off by half a sample period. Do not use these gains."
+    if tuning.large_step and not tuning.large_step.arrives:
+        return (
+            "After a large step it keeps leaving the band where its PID acts: allow a higher Ms, or widen it."
+        )
     if tuning.margins.ms > FRAGILE_MS:
         return f"Fragile: Ms is {tuning.margins.ms:.3g}, so a small error in the model may make it unstable."
     if worst > FRAGILE_MS:

@@ -9,6 +9,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.comparison import Refusal
 from rootloop.core.tuning.design import INTEGRAL
+from rootloop.core.tuning.rules import SMITH
 from rootloop.core.units import time_factor
 from rootloop.tui.formatting import number
 
@@ -62,7 +63,8 @@ def comparison_lines(
         heads = [head for head in results if head not in dropped]
         cells = [[" " * 13, " " * 3, *FORMS[form], *heads]]
         for row in rows:
-            cells.append([row.rule, row.kind.upper()])
+            predicts = row.rule != SMITH and isinstance(row, Tuning) and row.inner_pid
+            cells.append([f"{row.rule} {SMITH}" if predicts else row.rule, row.kind.upper()])
             if isinstance(row, Tuning):
                 cells[-1] += _gain_cells(row, form, factor, digits) + result_cells(row, heads)
         widths = [max(len(line[k]) for line in cells if k < len(line)) for k in range(len(cells[0]))]

@@ -14,7 +14,7 @@ from rootloop.core.tuning.multiloop import BLT, Multiloop, tune_loops
 
 
 @dataclass(frozen=True)
-class Plan:
+class MatrixMethod:
     """The rule PRESENT keeps the loops' controllers."""
 
     goals: TuningGoals
@@ -27,7 +27,7 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class MatrixDesign:
-    """The `model` after the steps that were planned, and the verdict on it with all loops closed."""
+    """The `model` after the steps that were asked for, and the verdict on it with all loops closed."""
 
     model: Model
     stability: Stability
@@ -35,15 +35,20 @@ class MatrixDesign:
     linked: Feedforward | None
 
 
-def carry_out(plan: Plan, loop: RunningLoop, progress: Progress) -> MatrixDesign:
+def design_matrix(method: MatrixMethod, loop: RunningLoop, progress: Progress) -> MatrixDesign:
     tuned = linked = None
-    if plan.rule != PRESENT:
+    if method.rule != PRESENT:
         tuned = tune_loops(
-            loop, rule=plan.rule, kind=plan.kind, goals=plan.goals, detune=plan.detune, progress=progress
+            loop,
+            rule=method.rule,
+            kind=method.kind,
+            goals=method.goals,
+            detune=method.detune,
+            progress=progress,
         )
         loop = redesigned(loop, tuned.model)
-    if plan.feedforward:
-        linked = add_feedforward(loop, static=plan.static, progress=progress)
+    if method.feedforward:
+        linked = add_feedforward(loop, static=method.static, progress=progress)
     if last := linked or tuned:
         return MatrixDesign(last.model, last.stability, tuned, linked)
     return MatrixDesign(loop.model, stability(loop.all_closed(), progress=progress), None, None)

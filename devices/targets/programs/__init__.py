@@ -1,0 +1,1 @@
+"""Controllers printed as small programs in C or in Python, which do what the simulator does."""
