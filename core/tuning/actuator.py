@@ -11,6 +11,7 @@ from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.scenario import Change, Limit, Scenario
+from rootloop.core.loop.scheme import stage_links
 from rootloop.core.progress import Progress
 from rootloop.core.results import result
 from rootloop.core.simulation.fine_sampling import (
@@ -57,7 +58,7 @@ def output_noise(loop: RunningLoop) -> float | None:
         return math.inf
     samples = frequency_samples(loop)
     with np.errstate(all="ignore"):
-        return loop.noise * float(samples.noise_gains(samples.of_loop(loop))[0])
+        return loop.noise * _onward_gain(loop) * float(samples.noise_gains(samples.of_loop(loop))[0])
 
 
 def most_noise_gain(loop: RunningLoop, goals: TuningGoals) -> float:
@@ -65,7 +66,16 @@ def most_noise_gain(loop: RunningLoop, goals: TuningGoals) -> float:
     known = loop.input_range
     if not (loop.noise and known):
         return math.inf
-    return (goals.activity or DEFAULT_ACTIVITY) / 100 * known.span / loop.noise
+    return (goals.activity or DEFAULT_ACTIVITY) / 100 * known.span / loop.noise / _onward_gain(loop)
+
+
+def _onward_gain(loop: RunningLoop) -> float:
+    """At high frequency, from the loop's own PID to its actuator: through a link or an inner PID."""
+    if not (stage := loop.in_scheme and loop.in_scheme.stage):
+        return 1.0
+    link = dict(stage_links(loop.model, stage))[stage.driven]
+    highest = math.pi / loop.sample_period if loop.sample_period else 100 / (link.response_time or 1.0)
+    return float(np.abs(link(np.array([1j * highest])))[0]) or 1.0
 
 
 def actuator_limit(loop: RunningLoop) -> Limit | None:
@@ -86,6 +96,7 @@ def large_step_size(loop: RunningLoop) -> float | None:
 
     An integrator needs none at rest, so there it is what that input gives in ten times the plant's lags.
     """
+    loop = loop.single(loop.in_view) if loop.in_scheme and loop.in_scheme.stage else loop
     limit = actuator_limit(loop)
     if limit is None or loop.elements[0].is_zero or (plant := stand_in(loop).plant).integrators < 0:
         return None

@@ -127,7 +127,8 @@ class Tuning:
     def applied_to(self, model: Model, output: int = 0) -> Model:
         """The model with this controller on one output's loop, with its prefilter and its target."""
         target = self.loop.targets.get(self.loop.model.outputs[self.loop.in_view])
-        return with_design(with_target(model, output, target), output, self.controller, self.prefilter)
+        model, in_scheme = with_target(model, output, target), bool(self.loop.in_scheme)
+        return with_design(model, output, self.controller, self.prefilter, in_scheme=in_scheme)
 
 
 def assess(loop: RunningLoop, *, rule: str = PRESENT, progress: Progress = no_progress) -> Tuning:

@@ -102,6 +102,8 @@ def compare_tunings(
     loop, goals = target.running(one_loop(plant, present)), goals or TuningGoals()
     pid = pid_in(loop)
     rows = [(name, k) for name, rule in RULES.items() for k in rule.kinds_beside(pid) if kind in (None, k)]
+    if loop.in_scheme and loop.in_scheme.stage and kind is None:
+        rows = [(name, k) for name, k in rows if is_pid(name, k) and k != "p"]  # no other can be a stage
     if not rows:
         raise RootloopError("the kind must be p, i, pi or pid")
     designs: list[Design] = []

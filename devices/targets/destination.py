@@ -73,7 +73,10 @@ class GainsDestination:
         """With the loop's schedule or inverse, or else a note that it is left out."""
         loop = tuning.loop.single(tuning.loop.in_view) if isinstance(tuning, Tuning) else as_loop(tuning)
         pid, scheduling = pid_in(loop) if loop.is_single else None, loop.scheduling
-        pid = tuning.pid if isinstance(tuning, Tuning) else pid
+        if isinstance(tuning, Tuning):
+            own = tuning.loop.in_scheme
+            # The first PID of a cascade or a decoupler means nothing without the rest.
+            loop, pid = (replace(tuning.loop, focus=None), None) if own and own.stage else (loop, tuning.pid)
         if self.following and (scheduling or not pid):
             return self.following(loop)
         if pid is None:

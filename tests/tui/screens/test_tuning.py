@@ -70,7 +70,7 @@ async def test_an_unstable_row_needs_a_yes_and_a_refusal_says_why():
         await user.press("t", "3")
         await user.answer("-5")
         await user.until("Do not use")
-        await user.press("enter", "n", "end", "enter")
+        await user.press("enter", "n", "m", "end", "enter")
         assert "does not apply" in user.screen
         assert pid_of(user.model) == Pid(1)
 

@@ -31,6 +31,7 @@ from rootloop.tui.commands.arguments import (
     add_model_argument,
     add_others_argument,
     all_loops_keys,
+    others_closed,
     read_model_around,
     read_output,
     read_running_loop,
@@ -71,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rule", metavar="NAME", choices=names, help=f"{', '.join(names)}; default: compare them")
     add("--type", choices=(*KINDS, INTEGRAL), help="default: pi, or p for a rule that sets only the gain")
     add("--loop", metavar="N", type=int, help="which loop of a matrix")
-    add_others_argument(parser)
+    add_others_argument(parser, None)
     add_around_argument(parser)
     add_over_arguments(parser)
     add_rig_arguments(parser)
@@ -100,8 +101,7 @@ def run(args: argparse.Namespace) -> Output:
         raise RootloopError("--no-detune goes with --all-loops, and --static with --feedforward")
     output = read_output(args, model, ", or give --all-loops")
     whole = read_running_loop(args, with_stated_rig(args, model, output))
-    if args.rule != PRESENT and (ending := text.scheme_warning(model, output)):
-        warn(ending)
+    args.others = "closed" if others_closed(args, model, output) else "open"
     where = read_destination(args, whole.single(output))
     target = where.target if where else ANY_CONTROLLER
     whole = at_period_of(target, whole, output)
@@ -263,6 +263,8 @@ def _adopted(
     """The verdict on a whole matrix, which is also put into `data`, and the outcome of --save."""
     tuned = whole.model if tuning.rule == PRESENT else (over or tuning).applied_to(whole.model, output)
     lines, caution = [], text.warning(tuning)
+    if ending := text.scheme_warning(whole.model, output, tuning):
+        warn(ending)
     if together := all_loops_stability(redesigned(whole, tuned)):
         data |= all_loops_keys(together)
         lines, caution = (

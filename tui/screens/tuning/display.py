@@ -13,6 +13,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.curve_table import TABLE as CURVE
 from rootloop.core.loop.running import RunningLoop, running_loop
+from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.loop.target_table import saved_targets, with_target
 from rootloop.core.progress import Progress
 from rootloop.core.tuning.assessment import PRESENT, TYPED, Tuning, assess
@@ -77,13 +78,18 @@ class TuningDisplay(ProgramScreen):
         return (kept and kept.key) or (CONNECTED if self.shell.bench else "")
 
     @property
+    def is_within(self) -> bool:
+        """Whether the other loops are closed, as they must be for one that acts through them."""
+        return self.others_closed or needs_others(self.workspace.model, self.workspace.loop)
+
+    @property
     def running(self) -> RunningLoop:
         output = self.workspace.loop
         model = (
             with_target(self.workspace.model, output, None) if self.runs_on == "" else self.workspace.model
         )
         whole = self.target.running(running_loop(model), output)
-        return whole.within(output) if self.others_closed else whole.single(output)
+        return whole.within(output) if self.is_within else whole.single(output)
 
     def body(self) -> ComposeResult:
         yield from (self.table, self.about, self.words, self.picture)
@@ -92,9 +98,7 @@ class TuningDisplay(ProgramScreen):
         model, output = self.workspace.model, self.workspace.loop
         pair = f"{model.outputs[output]} by {model.inputs[model.paired_input(output)]}"
         place = f"{self.table.cursor + 1}/{len(self.table.rows)}" if self.table.rows else ""
-        others = ", others closed" if self.others_closed else " alone"
-        hidden = len(self.table.all_rows) - len(self.table.rows)
-        place += f" (m: {hidden} more)" if hidden and self.table.rows else ""
+        others = ", others closed" if self.is_within else " alone"
         place += f" at {point}" if CURVE in model.tables and (point := working_reading(self.running)) else ""
         place += f" for {self.target.name}" if self.destination else ""
         return f"{self.HEADING} {place}" + ("" if model.shape == (1, 1) else f": {pair}{others}")

@@ -10,6 +10,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.curve_table import TABLE as CURVE
 from rootloop.core.loop.running import running_loop
+from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.assessment import PRESENT, TYPED, Tuning
 from rootloop.core.tuning.comparison import Refusal
@@ -35,9 +36,10 @@ from rootloop.tui.views.text.tuning.over import following_change, holding_line, 
 
 _MATRIX = (
     Action("8", "all_loops", "all loops", "Tune all loops together, or add feedforward"),
-    Action("a", "switch_others", "", "Close the other loops around this one, or open them again"),
     Action("n", "next_loop", "next loop", "Next loop of a matrix"),
 )
+
+_OTHERS = Action("a", "switch_others", "", "Close the other loops around this one, or open them again")
 
 _CURVED = (
     MOVE,
@@ -107,7 +109,7 @@ class TuningScreen(TuningDisplay):
             "controller",
             "Choose the controller: Arduino, Klipper, C or Python code and more",
         ),
-        Action("m", "switch_rows", "", "Show all rules (more), or only the few that matter"),
+        Action("m", "switch_rows", "more", "Show all rules (more), or only the few that matter"),
         Action("c", "add_cure", "", "Add Baker's cure for overshoot to this row's gains"),
         Action("up", "move", "", "Previous row", (-1,)),
         Action("down", "move", "", "Next row", (1,)),
@@ -129,6 +131,7 @@ class TuningScreen(TuningDisplay):
             self.ACTIONS
             + ((_SAVE,) if self.destination else ())
             + (_MATRIX if model.shape != (1, 1) else ())
+            + (() if model.shape == (1, 1) or needs_others(model, self.workspace.loop) else (_OTHERS,))
             + (_CURVED if CURVE in model.tables else ())
         )
 
@@ -335,7 +338,7 @@ class TuningScreen(TuningDisplay):
         model, output = self.workspace.model, self.workspace.loop
         row = await self._chosen()
         unsafe = text.warning(row) if row.ms_worst in (None, math.inf) else ""
-        doubt = unsafe or ("" if row.rule == PRESENT else text.scheme_warning(model, output))
+        doubt = unsafe or text.scheme_warning(model, output, row)
         if doubt and not await self.confirm("Adopt it all the same?", doubt):
             return
         if self.workspace.model is not model or self.workspace.loop != output:

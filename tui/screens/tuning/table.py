@@ -71,4 +71,9 @@ class RowTable(Lines):
             failed = isinstance(row, Tuning) and not row.stability.stable
             line.stylize("reverse" if here else "red" if failed else "")
             lines.append(line)
-        return lines
+        hidden = len(self.all_rows) - len(self.rows)
+        return (
+            [*lines, f"  m shows {hidden} more rows: every other rule"]
+            if hidden and len(lines) < height
+            else lines
+        )

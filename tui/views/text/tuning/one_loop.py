@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from rootloop.core.control.forms import FORMS, form_units, pid_to_form
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
+from rootloop.core.loop.own_controller import scheme_obstacle
 from rootloop.core.loop.running import RunningLoop
-from rootloop.core.loop.scheme_table import is_in_scheme
+from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.assessment import FRAGILE_MS, NOISY_PERCENT, PRESENT, TYPED, Tuning
 from rootloop.core.tuning.comparison import Refusal
@@ -110,11 +111,12 @@ def setting_lines(name: str, lines: Sequence[str], notes: Sequence[str]) -> list
     return [f"Settings for {name}:", *(f"    {line}".rstrip() for line in lines), *filter(None, notes)]
 
 
-def scheme_warning(model: Model, output: int) -> str:
-    """What a plain controller on this loop would undo, if anything."""
-    if not is_in_scheme(model, output):
+def scheme_warning(model: Model, output: int, tuning: Tuning) -> str:
+    """What adopting this tuning would undo, if anything."""
+    is_alone = needs_others(model, output) and not tuning.loop.in_scheme
+    if tuning.rule == PRESENT or not (is_alone or scheme_obstacle(model, output, tuning.controller)):
         return ""
-    return "This loop is part of a cascade or a decoupler, which a plain controller here would end."
+    return "This loop is part of a cascade or a decoupler, which this controller would end."
 
 
 def pace_bar(goals: TuningGoals) -> str:
