@@ -7,7 +7,11 @@ from rootloop.core.identification.logs.layout import is_comment, is_value, split
 from rootloop.core.identification.logs.numbers import UNIT
 
 MAX_NAME = 80
-PLAIN_HEADER = {**str.maketrans("（）［］｛｝【】〔〕％／", "()[]{}[][]%/"), ord("℃"): "°C", ord("℉"): "°F"}
+PLAIN_HEADER: dict[int, int | str] = {
+    **str.maketrans("（）［］｛｝【】〔〕％／", "()[]{}[][]%/"),
+    ord("℃"): "°C",
+    ord("℉"): "°F",
+}
 """Chinese and Japanese loggers write full-width signs."""
 _UNIT = re.compile(
     rf"{UNIT}|sec(?:ond)?s?|minutes?|hours?|ms|percent|volts?|celsius|-|h+:m+:s+", re.IGNORECASE

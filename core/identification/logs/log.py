@@ -202,11 +202,12 @@ class Log:
 
         wanted = [u.name for u in other.inputs], [y.name for y in other.outputs]
         inputs, outputs = map(same, wanted)
-        clock = None if period else (same([other.time_name]) or [None])[0]
+        clock = None if period else mine.get(other.time_name) or mine.get(_bare(other.time_name))
         record = self.record(time=clock, input=inputs, output=outputs, period=period)
+        found = [u.name for u in record.inputs], [y.name for y in record.outputs]
         remarks = [
-            Remark(f"{self.name or 'The log'} has no {', '.join(names)}; {taken[0].name} is taken instead.")
-            for names, taken in zip(wanted, (record.inputs, record.outputs), strict=True)
+            Remark(f"{self.name or 'The log'} has no {', '.join(names)}; {taken[0]} is taken instead.")
+            for names, taken in zip(wanted, found, strict=True)
             if taken and same(names) is None
         ]
         return replace(record, remarks=(*record.remarks, *remarks))

@@ -20,7 +20,7 @@ HINTS = {
         r"set(point|temp\w*)?|sp|sv|ref\w*|target|goal|desired|wanted|soll\w*|consigne|^r$", -1, -4
     ),
     "fault": Hint(r"fault\w*|fail\w*|alarm|invalid|broken|(thermocouple|tc|sensor) open", -3, -4),
-    "status": Hint(r"index|sample|row|count\w*|status|mode|enabled?|auto(matic)?|off$", -3, -4),
+    "status": Hint(r"index|sample|row|count\w*|energy|total|status|mode|enabled?|auto(matic)?|off$", -3, -4),
     "surroundings": Hint(r"ambient|amb|room|outside|outdoor|ext(ernal)?|junction|disturbance", -3, 0),
     "input": Hint(r"u|mv|op|co|cv|control\w*|command|cmd|duty|effort|pwm|stell\w*", 3, -3),
     "output": Hint(r"y|pv|t|temp\w*|level|meas(ure\w*)?|response|sensor|probe|speed|pressure|ist\w*", -3, 2),

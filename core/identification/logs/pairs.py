@@ -16,6 +16,10 @@ PAST = ((0, 1), (1, 2), (2, 3), (3, 6))
 """The windows before a stretch that predict it, in half stretches. The input acts through one of them."""
 LAGS = (0.01, 0.03, 0.09, 0.27, 0.81)
 """As shares of the log's length. Together they come close to any smooth response to a step."""
+CHANCE = 0.08
+"""An input that has no effect seldom removes more of the error than this, in the best of these tries."""
+DECADES = 3
+"""A response that leaves a thousandth of the squared error is as good as a log can show."""
 UNIQUE = 0.02
 """A stretch with a leverage this near 1 is like no other, so that an input gets no credit for it."""
 _TINY = 1e-12
@@ -28,7 +32,7 @@ def predicted_shares(output: Floats, inputs: Sequence[Floats]) -> Floats:
     for length in {max(len(output) // count, 1) for count in STRETCH_COUNTS}:
         starts = np.arange(length, len(output) - length + 1, length)
         if len(starts) > FEWEST:
-            best = np.maximum(best, _one_ahead(y, u, starts, length))
+            best = np.maximum(best, _one_ahead(y, u, starts, length) - CHANCE)
     return np.maximum(best, [_from_steps(y, each) for each in inputs])
 
 
@@ -53,7 +57,7 @@ def _from_steps(y: Floats, applied: Floats) -> float:
     """A step or two are too few to learn from in that way, so the whole response to them is predicted.
 
     It is set against an output that settles by itself. Any step at about the right time removes much of
-    the error, so the share is counted in decades: all of it for an error a thousand times smaller.
+    the error, so the share is counted in decades: all of it for `DECADES`.
     """
     count, steps = len(applied), np.flatnonzero(np.diff(applied)) + 1
     length = max(count // STRETCH_COUNTS[1], 1)
@@ -67,7 +71,7 @@ def _from_steps(y: Floats, applied: Floats) -> float:
             target, [np.expm1(-since / lag) @ sizes / np.abs(sizes).max() for lag in LAGS]
         )
         errors.append(np.sum((left / np.maximum(free, UNIQUE)) ** 2) + _TINY)
-    return float(np.clip(np.log10(errors[0] / errors[1]) / 3, 0, 1))
+    return float(np.clip(np.log10(errors[0] / errors[1]) / DECADES, 0, 1))
 
 
 def _fitted(target: Floats, terms: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:

@@ -66,7 +66,7 @@ def klipper_line(line: str) -> LabelledLine:
         _klipper_label(part, what): value
         for part, *values in _KLIPPER_FIELD.findall(line)
         for what, value in zip(("target", "temp", "pwm"), values, strict=True)
-        if value
+        if value and (what, value) != ("temp", "0.0")  # so it reads until the sensor first reports
     }
     return LabelledLine(start[1], tuple(cells), list(cells.values()))
 

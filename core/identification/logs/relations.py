@@ -20,6 +20,8 @@ STRETCHES = 100
 """Moves are taken across a hundredth of the log, so that rounding does not hide them."""
 FEWEST = 10
 """Rows for each unknown; fewer would fit a formula by chance."""
+JUMP = 2
+"""A move of so many times a column's large moves has a cause of its own."""
 WILD = 10
 """A jump of so many times a reading's large moves is no plant's doing."""
 PLACES, LONGEST_MEAN = 300, 64
@@ -139,7 +141,7 @@ def obeys(trace: Floats, command: Floats) -> bool:
     if np.count_nonzero(moves) * (1 - MOSTLY) <= len(rows):
         return False
     jumps = np.maximum(moves[rows], moves[np.minimum(rows + 1, len(moves) - 1)])
-    return 2 * np.count_nonzero(jumps > 2 * np.quantile(moves[moves > 0], MOSTLY)) > len(rows)
+    return bool(len(rows) and np.median(jumps) > JUMP * np.quantile(moves[moves > 0], MOSTLY))
 
 
 def fault_rows(values: Floats) -> NDArray[np.bool_]:

@@ -20,7 +20,7 @@ UNLIKE = -5.0
 """For an output that moves in steps, and again if it never moves."""
 COMMAND = -4.0
 """For a set point or an enabling switch, which acts only through the controller's output."""
-IDLE = -2.0
+IDLE = -1.5
 """For an input that is constant, as in a log that begins with its step; thrice this if it is zero."""
 IN_LOOP = 2.5
 """For an output that is held at a set point, and for an input that answers the output's noise."""
@@ -177,7 +177,7 @@ def _question(best: Pair, pairs: Sequence[Pair]) -> Remark | None:
     if rivals := [p.output for p in close if (p.input is u or p.output is u) and not _same(p.output, y)]:
         names = _listed([y, *rivals], " or ")
         return Remark(f"the reading to control may be {names}; say which is the output", "output")
-    if rivals := [p.input for p in close if p.output is y and p.input.range and not _same(p.input, u)]:
+    if rivals := [p.input for p in close if p.output is y and p.input.values.any() and not _same(p.input, u)]:
         names = _listed([u, *rivals], " or ")
         return Remark(f"{y.column.name} may be driven by {names}; say which is the input", "input")
     return None
@@ -187,8 +187,7 @@ def _same(first: Trace, second: Trace) -> bool:
     """Whether they are one signal, perhaps in other units, so that either will do."""
     if first is second or not (first.range and second.range):
         return first is second
-    a, b = ((trace.values - trace.values.mean()) / trace.values.std() for trace in (first, second))
-    return bool(np.std(a - b) < relations.EXACT)
+    return bool(np.std(first.scaled - second.scaled) < relations.EXACT)
 
 
 def _listed(traces: Iterable[Trace], joint: str = ", ") -> str:

@@ -21,6 +21,8 @@ CENTRED = 0.1
 """An error or a derivative is usually within this share of its range of zero."""
 HELD = 0.15
 """A loop usually keeps its reading within this share of its range of the set point."""
+SAME_SCALE = 0.3
+"""A reading that never comes within this share of its set point is in other units."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class Trace:
         moves = np.abs(np.diff(self.values))
         moves = moves[moves > 0]
         # A steady reading from a coarse sensor holds too, but then flickers by its last digit.
-        flickers = len(moves) > relations.FEWEST and np.median(moves) < 1.5 * moves.min()
+        flickers = len(moves) > relations.FEWEST and np.median(moves / moves.min()).round() == 1
         return relations.holds(self.values) and moves.max() > STEP * self.range and not flickers
 
     @cached_property
@@ -66,8 +68,14 @@ class Trace:
         return abs(float(np.median(self.values))) / (self.range or np.inf)
 
     @cached_property
+    def scaled(self) -> Floats:
+        """With a mean of 0 and, if it moves, a standard deviation of 1."""
+        shares = (self.values - self.values.mean()) / (self.range or np.inf)
+        return np.asarray(shares / (shares.std() or 1.0))
+
+    @cached_property
     def roughness(self) -> float:
-        return float(np.mean(np.diff(self.values) ** 2) / np.var(self.values)) if self.range else 0.0
+        return float(np.mean(np.diff(self.scaled) ** 2))
 
     def distance(self, set_point: Trace) -> float:
         """How far from the set point it usually is. One of 0 is switched off."""
@@ -100,7 +108,9 @@ class Survey:
             if its.meaning:
                 return (its.suggests, mine.suggests, its.tag) == ("set point", "output", mine.tag)
             if its.suggests == "set point":
-                return reading.distance(trace) < reading.range * (1 + reading.offset / 2)
+                on = trace.values != 0
+                gaps, level = np.abs(trace.values - reading.values)[on], np.abs(trace.values[on]).max()
+                return bool(gaps.min() <= max(SAME_SCALE * level, relations.EXACT * reading.range))
             may_be = its.suggests in ("", "output") and trace.is_stepped and trace not in self.derived
             is_flag = np.isin(trace.values, (0, 1)).all()
             return may_be and not is_flag and reading.distance(trace) < HELD * reading.range
@@ -126,15 +136,20 @@ class Survey:
 
     def _is_total(self, trace: Trace) -> bool:
         others = (other for other in self.traces if other is not trace and other.range)
-        only_rises = np.diff(trace.values).min() >= 0
+        only_rises = bool(np.diff(trace.values).min() >= 0)
         return only_rises and any(relations.is_total(trace.values, other.applied) for other in others)
 
     def _is_echo(self, trace: Trace) -> bool:
         better = (t for t in self.traces if t.column.hint.as_input > max(trace.column.hint.as_input, 0))
         if any(t.column.is_actuator and relations.is_proportional(trace.values, t.values) for t in better):
             return True
-        others = (t for t in self.traces if t is not trace and t.range and t.column.hint.as_input >= 0)
-        return any(relations.is_limited(other.applied, trace.applied) for other in others)
+        # A demand that is split between heating and cooling is the only column to hold both.
+        others = [t for t in self.traces if t is not trace and t.at_ends < 1 and t.column.hint.as_input >= 0]
+        heats, cools = (
+            any(relations.is_limited(other.applied, sign * trace.applied) for other in others)
+            for sign in (1, -1)
+        )
+        return heats and not cools
 
     def _find_formulas(self, signals: Sequence[Trace]) -> list[Trace]:
         """A formula can be turned round, so the likelier reading is taken as its source. Gives these."""
@@ -171,7 +186,8 @@ class Survey:
 
 
 def thinned(values: Floats) -> Floats:
-    return values[:: 1 + len(values) // MOST_ROWS]
+    """At most MOST_ROWS of them, and at least the three that a bend needs."""
+    return np.pad(values[:: 1 + len(values) // MOST_ROWS], (0, max(3 - len(values), 0)), "edge")
 
 
 def _held(values: Floats, gaps: NDArray[np.bool_]) -> Floats:

@@ -255,3 +255,118 @@ def test_a_column_that_was_passed_over_comes_before_stating_the_step():
         identify(record)
     with pytest.raises(RootloopError, match=r"Column 2 is left out: '10.0 of 255' is no number"):
         identify(read(lines("{t},{u}.0 of 255,{y}", "time,heater,temp", rows=ROWS[:18])).record())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lines(lambda t, u, y: f"{t},{u > 10},{y}", "time,x,temp"),
+        lines(lambda t, u, y: f"{t},{int(u > 10)},{y}", "time,heater_on,temp"),
+        lines(lambda t, u, y: f"{t},{'heating' if u > 10 else 'idle'},{y}", "time,hvac_action,temp"),
+        lines(lambda t, u, y: f"t={t} x={'ON' if u > 10 else 'OFF'} temp={y}"),
+        home_assistant()
+        .replace("number.heater_power,10", "switch.x,off")
+        .replace("number.heater_power,50", "switch.x,on"),
+    ],
+    ids=["truth", "named", "action", "labelled", "tags"],
+)
+def test_on_and_off_imply_the_range(content):
+    (applied,) = read(content).record().inputs
+    assert (applied.limits, applied.before, *applied.times, *applied.levels) == ((0, 1), 0, 20, 1)
+
+
+def test_a_step_from_0_to_1_implies_no_range():
+    content = lines(lambda t, u, y: f"{t},{int(u > 10)},{y}", "time,heater,temp")
+    assert read(content).record().inputs[0].limits is None
+
+
+@pytest.mark.parametrize(
+    "style", ["%H-%M-%S", "%H.%M.%S", "%H-%M-%S.500", "%Y-%m-%d_%H-%M-%S", "%d.%m.%Y,%H-%M-%S"]
+)
+def test_a_time_of_day_with_dashes(style):
+    header = "date,time,u,y" if "," in style else "time,u,y"
+    assert_heater(read(lines(f"{{stamp:{style}}},{{u}},{{y}}", header)).record())
+
+
+@pytest.mark.parametrize("style", ["%y-%m-%d", "%d-%m-%y"])
+def test_dates_with_dashes_are_still_dates(style):
+    days = lines(
+        lambda t, u, y: f"{START.replace(year=2021, day=2) + timedelta(t / 2):{style}},{u},{y}",
+        rows=ROWS[:20],
+    )
+    assert read(days).record().time.tolist() == [86400 * day for day in range(20)]
+
+
+def test_full_width_brackets_keep_a_unit():
+    log = read(lines("{t},{u},{y}", "時間（min）,ヒーター【％】,温度（℃）"))
+    record = log.record(output="温度（℃）")
+    assert (record.time_unit, record.inputs[0].unit, record.outputs[0].unit) == ("min", "%", "°C")
+    assert names(record) == "ヒーター → 温度"
+
+
+@pytest.mark.parametrize(("action", "limits"), [("heating", (0, 1)), ("cooling", (-1, 0))])
+def test_home_assistants_climate_export(action, limits):
+    def row(t, u, y):
+        stamp = f"{START + timedelta(seconds=t):%Y-%m-%dT%X}.000Z"
+        other = f'\nsensor.note,"a, b",{stamp}\nsensor.humidity,{40 + t % 7},{stamp}'
+        return f"climate.den,heat,{stamp},{y},{action if u > 10 else 'idle'},,,48" + other
+
+    header = "entity_id,state,last_changed,current_temperature,hvac_action,"
+    header += "target_temp_high,target_temp_low,temperature"
+    record = read(lines(row, header)).record()
+    (applied,) = record.inputs
+    assert names(record) == "hvac_action → current_temperature"
+    assert (applied.limits, *applied.times, *applied.levels) == (limits, 20, sum(limits))
+    assert record.outputs[0].values == pytest.approx(TEMPERATURE)
+    assert record.set_point.before == 48
+
+
+def test_kiln_controllers_tuning_test_implies_its_heater():
+    def kiln(off):
+        return 70 + made.response(2.0 * np.arange(1, 2000), [(0, 1), (off, -1)], made.lag(2500), 2000, 60)
+
+    def written(values):
+        return "time,temperature\n" + "".join(f"{1.7e9 + 2 * k},{y}\n" for k, y in enumerate(values, 1))
+
+    passed = int(np.argmax(kiln(1e9) > 405))
+    values = kiln(2.0 * (passed + 1))
+    last = passed + int(np.argmax(values[passed:] < 405))
+    record = read(written([0.0, *values[1 : last + 1]])).record()
+    (heater,), first = record.inputs, record.time[2]
+    assert (heater.limits, heater.before, *heater.levels) == ((0, 100), 0, 100, 0)
+    assert (heater.times - first).tolist() == [-2, 2 * passed]
+    assert np.isnan(record.outputs[0].values[2])
+    # One that was stopped at any other moment does not say when the heater went off.
+    for stopped in (last - 3, int(np.argmax((values < 402.5) & (np.arange(len(values)) > last)))):
+        assert read(written(values[: stopped + 1])).record().inputs == ()
+
+
+def test_klippers_configuration_gives_the_present_gains():
+    def listing(kp):
+        heaters = f"[heater_generic end]\ncontrol = pid\npid_kp = {kp}\npid_ki = 1.02\npid_kd = 127.5\n"
+        return (
+            "===== Config file =====\n"
+            + heaters
+            + "[bed]\ncontrol = watermark\npid_kp = 9\npid_ki = 9\npid_kd = 9"
+        )
+
+    stats = "Stats {t}.0: bed: target=0 temp=22.0 pwm=0.0 end: target=50 temp={y} pwm=0.{u}"
+    log = read(lines(stats, listing(10), listing(25.5)).replace("temp=21.01 ", "temp=0.0 ", 1))
+    stated = log.record().stated_gains
+    assert (stated.kp, stated.ki, stated.kd) == pytest.approx((0.1, 0.004, 0.5))
+    assert (stated.firmware, stated.written) == ("klipper", "pid_Kp 25.5, pid_Ki 1.02, pid_Kd 127.5")
+    assert log.record().set_point.name == "end target"
+    assert np.nanmin(log.record().outputs[0].values) > 20
+    assert log.record(input="bed pwm", output="bed temp").stated_gains is None
+
+
+def test_marlins_settings_give_the_present_gains():
+    settings = (
+        "Recv: echo:  M301 P22.20 I1.08 D114.00",
+        "Recv: echo:  M304 P97.10 I1.41 D1675.16",
+        "Send: M301 P30",
+    )
+    log = read(lines("Recv:  T:{y} /0.00 B:22.00 /0.00 @:{u} B@:0", *settings))
+    stated = log.record(period=2).stated_gains
+    assert (stated.kp, stated.ki, stated.kd, stated.firmware) == (15, 0.54, 57, "marlin")
+    assert log.record(input="B@", output="B", period=2).stated_gains.kp == 48.55
