@@ -98,7 +98,7 @@ PROGRAMS = (
         "schemes",
         "C",
         "Control schemes",
-        "Smith predictor, decoupler, cascade, feedforward",
+        "Smith predictor, decoupler, cascade",
         "schemes.screen:SchemesScreen",
         numbered=False,
         holds=" (Smith predictor, decoupler, cascade)",

@@ -116,13 +116,20 @@ class RunningLoop:
             parts.append(f"sampled every {self.sample_period:g} {model.time_unit}")
         if window := max((known.stage.delay for known in self.staged.values()), default=0.0):
             parts.append(f"{window:g} {model.time_unit} relay window as dead time")
+        targets = filter(None, map(self.targets.get, model.outputs))
+        parts += dict.fromkeys(f"as {target.name} runs it" for target in targets if target.firmware)
         return ", ".join(parts)
 
     @cached_property
     def staged(self) -> dict[int, InputRange]:
-        """By input, counted from 0: the actuators that have a relay or a cooler."""
-        known = map(self.rig.inputs.get, self.model.inputs)
-        return {column: each for column, each in enumerate(known) if each and each.stage}
+        """By input, counted from 0: the actuators with a relay or a cooler that no firmware switches."""
+        model = self.model
+        own = [
+            name for name, target in self.targets.items() if target.firmware and target.firmware.own_window
+        ]
+        switched = {model.paired_input(model.outputs.index(name)) for name in own}
+        known = enumerate(map(self.rig.inputs.get, model.inputs))
+        return {column: each for column, each in known if each and each.stage and column not in switched}
 
     @cached_property
     def curved(self) -> CurvedPath | None:

@@ -164,8 +164,9 @@ async def test_the_rearrangement_screen_draws_the_scheme():
 
 
 @pytest.mark.slow
-def test_retuning_either_loop_of_a_cascade_warns_that_it_ends(cli, tmp_path):
+def test_retuning_a_cascades_loop_warns_only_if_it_would_end(cli, tmp_path):
     path = tmp_path / "bath.toml"
     cli.text("cascade", "water-bath", "--rule", "simc", "--save", path)
     for loop in (1, 2):
-        assert "would end" in cli.run("tune", path, "--loop", loop, "--rule", "simc")[2]
+        assert "would end" not in cli.run("tune", path, "--loop", loop, "--rule", "simc")[2]
+    assert "would end" in cli.run("tune", path, "--loop", 2, "--rule", "simc", "--others", "open")[2]
