@@ -6,42 +6,36 @@ from collections.abc import Iterator
 import numpy as np
 
 from rootloop.core.algebra.notation import format_number
-from rootloop.core.identification.contender import Contender
-from rootloop.core.identification.curved.blocks import has_two_levels
-from rootloop.core.identification.curved.cautions import small_test
 from rootloop.core.identification.estimate import Estimate
+from rootloop.core.identification.explanation import Explanation
 from rootloop.core.identification.record import Input, Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.response import CHUNK
 from rootloop.core.identification.results import PathFit
-from rootloop.core.identification.spikes import SPIKE
-from rootloop.core.loop.rig import InputRange
-from rootloop.core.wording import counted
+from rootloop.core.identification.scaling import FEW_ROWS
 
-FEW_ROWS = 20
-LARGE = 0.25
-"""A step is large from this share of the actuator's range."""
+FAINT, MISFIT = 3.0, 12.0
+"""An input's effect is lost in the noise below so many times the RMS, and poorly fitted below so many."""
 HELD = 0.15
 """An output is near where it ends within this share of its whole rise."""
 RINGING = 0.5
 """A fit with less damping than this is believed only if its record lasts for a whole swing."""
 
 
-def cautions(
-    record: Record, output: str, fit: Contender, paths: tuple[PathFit, ...], end: float, spikes: int
+def fit_warnings(
+    record: Record, output: str, fit: Explanation, paths: tuple[PathFit, ...], span: float, rms: float
 ) -> tuple[Remark, ...]:
-    """`spikes` is how many rows stand out from their neighbours."""
-    problem = fit.solution.problem
-    noise, effects = fit.rms, fit.effects
-    remarks = []
-    lender, borrowers = problem.borrowing
+    """`span` is the fit's unit of time, and `rms` is scaled as the output is."""
+    remarks, (lender, borrowers) = [], fit.problem.shared_lags
     for channel, (applied, path) in enumerate(zip(record.inputs, paths, strict=True)):
         where = f"{applied.name} → {output}: " if len(paths) * len(record.outputs) > 1 else ""
         lent_by = record.inputs[lender].name if channel in borrowers else None
-        faint, held = effects[channel] < 3 * noise, len(paths) == 1 and not path.oscillates and _was_held(fit)
-        texts = _path_cautions(applied, path, faint, held, end, record.time_unit, lent_by)
+        faint = fit.effects[channel] < FAINT * rms
+        held = len(paths) == 1 and not path.oscillates and _was_held(fit)
+        watched = span * fit.watched(channel) + path.delay.value
+        texts = _path_cautions(applied, path, faint, held, watched, record.time_unit, lent_by)
         remarks += [Remark(where + text if where else text[0].upper() + text[1:]) for text in texts]
-    return (*remarks, *_output_cautions(output, fit, noise, float(effects[: len(paths)].max()), spikes))
+    return (*remarks, *_output_cautions(output, fit, rms, float(fit.effects.max())))
 
 
 def rings_unseen(path: PathFit, duration: float) -> bool:
@@ -50,28 +44,14 @@ def rings_unseen(path: PathFit, duration: float) -> bool:
     return rings and duration < math.tau * path.time_constants[0].value
 
 
-def unseen_drive(record: Record, path: PathFit, actuator: InputRange) -> Remark | None:
-    """For a linear fit: a straight line through two levels of the input does not show its slope."""
-    (applied,) = record.inputs
-    first, last = record.time[[0, -1]].tolist()
-    two = has_two_levels(
-        np.append(first, applied.times).clip(min=first), np.append(applied.before, applied.levels), last
-    )
-    reach = actuator.span if math.isfinite(actuator.span) else 2 * float(np.abs(applied.levels).max())
-    if not two or applied.swing < LARGE * reach or actuator.at is None or path.integrates:
-        return None
-    test = small_test(record, actuator.at, path.time_constants[0].value)
-    return Remark(f"One large step cannot show the actuator's curve, if it has one. {test}")
-
-
 def _path_cautions(
-    applied: Input, path: PathFit, faint: bool, held: bool, end: float, unit: str, lent_by: str | None
+    applied: Input, path: PathFit, faint: bool, held: bool, watched: float, unit: str, lent_by: str | None
 ) -> Iterator[str]:
     if faint:
         yield "the input hardly moved the output: its effect is lost in the noise. Make a larger step."
-    elif applied.swing < 0.002 * abs(applied.before):
+    elif 0 < applied.swing < 0.002 * abs(applied.before):
         yield f"the input hardly moved: by {applied.swing:.3g} in {applied.before:.4g}. Make a larger step."
-    watched, needed = end - float(applied.times[0]), _settling_time(path)
+    needed = _settling_time(path)
     if watched < needed and not faint and not held:
         yield (
             f"the record is too short: it ends {format_number(watched, 3)} {unit} after the input first "
@@ -90,7 +70,7 @@ def _path_cautions(
         yield f"the {listed} {'is' if len(vague) == 1 else 'are'} not determined by this record."
 
 
-def _was_held(fit: Contender) -> bool:
+def _was_held(fit: Explanation) -> bool:
     """Whether the output was turned round both ways near where it ends, which shows what holds it there."""
     time = fit.solution.problem.time
     modelled = fit.solution.at(time[:: 1 + len(time) // 5000])
@@ -128,9 +108,7 @@ def _is_vague(estimate: Estimate, size: float) -> bool:
     return estimate.high - estimate.low > size
 
 
-def _output_cautions(
-    output: str, fit: Contender, noise: float, effect: float, spikes: int
-) -> Iterator[Remark]:
+def _output_cautions(output: str, fit: Explanation, noise: float, effect: float) -> Iterator[Remark]:
     problem = fit.solution.problem
     rows = len(problem.time)
     if rows < FEW_ROWS * len(problem.inputs):
@@ -139,17 +117,7 @@ def _output_cautions(
         yield Remark(
             f"{output} only jumps from level to level, as an input does. Check the columns.", "output"
         )
-    if 3 * noise <= effect < 12 * noise:
+    if FAINT * noise <= effect < MISFIT * noise:
         yield Remark(
             f"The misfit in {output} is {noise / effect:.0%} of the response; look at the residuals."
-        )
-    if problem.weights is None and spikes:
-        yield Remark(f"{output} has {counted(spikes, 'spike')}, which can be down-weighted.", "robust")
-    if problem.weights is not None and (lowered := int(np.sum(problem.weights < SPIKE))):
-        yield Remark(f"{counted(lowered, 'row')} of {output} down-weighted as spikes, but in the RMS.")
-    restless = any(len(steps.times) > rows / 2 for steps in problem.inputs)
-    if restless and fit.drifts:
-        yield Remark(
-            f"The residuals of {output} drift. If the loop was closed, disturbances bias the fit "
-            "by more than its intervals show."
         )

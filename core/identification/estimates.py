@@ -1,43 +1,57 @@
 """From the solver's coordinates to gains, time constants and dead times with their intervals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from rootloop.core.algebra.transfer import TransferFunction
-from rootloop.core.identification.contender import Contender
+from rootloop.core.arrays import Floats
 from rootloop.core.identification.estimate import Estimate
+from rootloop.core.identification.explanation import Explanation
 from rootloop.core.identification.kinds.kind import ModelKind
-from rootloop.core.identification.problem import Solution
+from rootloop.core.identification.problem import Start, Terms
 from rootloop.core.identification.results import PathFit, plant_of
 from rootloop.core.identification.scaling import Scales
+from rootloop.core.identification.solution import Solution
 
 
-def baseline(fit: Contender, scales: Scales) -> Estimate:
-    """What a moving start leaves behind is a part of it, unless the output drifts for ever."""
-    first, doubt = len(scales.swings), fit.uncertainty
-    terms = slice(first, first + 1 if fit.kind.integrates else len(fit.solution.coefficients))
-    value = scales.level + scales.size * float(fit.solution.coefficients[terms].sum())
-    margins = doubt.margins[terms]
-    variance = margins @ doubt.correlation[terms, terms] @ margins if np.isfinite(margins).all() else math.inf
+def baseline(fit: Explanation, scales: Scales) -> Estimate:
+    """Where the first log's start leaves the output, unless it drifts for ever."""
+    shares, doubt = _at_first_inputs(fit), fit.uncertainty
+    if fit.kind.integrates:
+        shares = 1.0 * (np.arange(len(shares)) == len(fit.paths))
+    terms = np.flatnonzero(shares)
+    value = scales.level + scales.size * float(fit.solution.coefficients @ shares)
+    margins = doubt.margins[terms] * shares[terms]
+    related = doubt.correlation[np.ix_(terms, terms)]
+    variance = float(margins @ related @ margins) if np.isfinite(margins).all() else math.inf
     margin = scales.size * math.sqrt(max(variance, 0))
     return Estimate(value, value - margin, value + margin)
 
 
-def drift(solution: Solution, scales: Scales) -> float:
+def drift(fit: Explanation, scales: Scales) -> float:
     """How fast an integrator's output rises under the inputs' first values."""
-    if not (solution.kind.integrates and solution.problem.free_start):
-        return 0.0
-    count = len(scales.swings) + 1
-    late = solution.coefficients[count:] @ solution.terms().at(np.array([1e4, 1e4 + 1]))[count:]
-    return float(late[1] - late[0]) * scales.size / scales.span
+    rate = fit.solution.coefficients @ _at_first_inputs(fit) - fit.solution.coefficients[len(fit.paths)]
+    return float(rate) * scales.size / scales.span if fit.kind.integrates else 0.0
+
+
+def _at_first_inputs(fit: Explanation) -> Floats:
+    """The size of the step behind each term, in the first log before any input or load has moved."""
+    problem, terms, run = fit.problem, fit.solution.terms(), fit.problem.runs[0]
+    shares = [-off * (run.start is Start.OFF) for off in run.off] + [1.0] + [0.0] * (len(problem.runs) - 1)
+    first = replace(problem, runs=(run,), loads=())
+    for channel in range(len(fit.paths)):
+        own = len(Terms(first, fit.kind, fit.paths).onsets(channel, 0.0))
+        shares += [1.0] * own + [0.0] * (len(terms.onsets(channel, 0.0)) - own)
+    return np.array(shares)
 
 
 def gain_scale(kind: ModelKind, scales: Scales, channel: int) -> float:
     return scales.size / scales.swings[channel] / (scales.span if kind.integrates else 1)
 
 
-def path_fit(fit: Contender, scales: Scales, channel: int) -> PathFit:
+def path_fit(fit: Explanation, scales: Scales, channel: int) -> PathFit:
     solution, kind, margins = fit.solution, fit.kind, fit.uncertainty.margins
     path, path_margins = solution.paths[channel], fit.by_path(margins)[channel]
     gain, margin = float(solution.coefficients[channel]), float(margins[channel])
@@ -56,10 +70,13 @@ def path_fit(fit: Contender, scales: Scales, channel: int) -> PathFit:
     )
 
 
-def path_function(solution: Solution, scales: Scales, channel: int, without_creep: bool) -> TransferFunction:
-    """The plant of a solution for this one input; `without_creep`, as it is well above its slowest pole."""
-    kind, (*shape, delay) = solution.kind, solution.paths[0].tolist()
-    gain = float(solution.coefficients[0]) * gain_scale(kind, scales, channel)
+def path_function(
+    solution: Solution, scales: Scales, channel: int, without_creep: bool = False
+) -> TransferFunction:
+    """From this input, or from its only one; `without_creep`, as it is well above its slowest pole."""
+    place = channel if len(solution.paths) > 1 else 0
+    kind, (*shape, delay) = solution.kind, solution.paths[place].tolist()
+    gain = float(solution.coefficients[place]) * gain_scale(kind, scales, channel)
     poles, lead = [pole / scales.span for pole in kind.poles(shape)], kind.lead(shape) * scales.span
     if without_creep and not poles[0].imag:
         gain, poles, lead = gain * lead * abs(poles[0]), poles[1:], 0.0

@@ -1,31 +1,23 @@
 """Fitting models with dead time to a record."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 
-import numpy as np
-
-from rootloop.core.arrays import Floats
-from rootloop.core.identification.cautions import cautions
-from rootloop.core.identification.contender import Contender
-from rootloop.core.identification.curved.tables import Units
-from rootloop.core.identification.curved.trial import Trial
-from rootloop.core.identification.estimates import baseline, drift, path_fit
-from rootloop.core.identification.judging import Conclusions
-from rootloop.core.identification.kinds.table import LINEAR_KINDS
-from rootloop.core.identification.problem import Problem, Solution
-from rootloop.core.identification.record import Record, Signal
-from rootloop.core.identification.remarks import Remark, UnsettledError
-from rootloop.core.identification.response import Response
-from rootloop.core.identification.results import Identification, OutputFit, check_choice
-from rootloop.core.identification.scaling import Scales, missing_input, scaled_problem
-from rootloop.core.identification.spikes import WILD, first_weights, would_mislead
-from rootloop.core.identification.start import STAGES, fit_all
+from rootloop.core.errors import RootloopError
+from rootloop.core.identification.controller.running import running_controller
+from rootloop.core.identification.findings import Findings
+from rootloop.core.identification.record import Record
+from rootloop.core.identification.remarks import UnsettledError
+from rootloop.core.identification.reporting import evidence, output_fits
+from rootloop.core.identification.results import Identification, check_choice
+from rootloop.core.identification.scaling import missing_input, scaled_problem
 from rootloop.core.progress import Progress, no_progress
+
+MOST_LOGS = 8
+_USUAL_TICKS = 1500
 
 
 def identify(
-    record: Record,
+    record: Record | Sequence[Record],
     *,
     model: str = "fopdt",
     start: float | None = None,
@@ -34,12 +26,13 @@ def identify(
     at_rest: bool | None = None,
     progress: Progress = no_progress,
 ) -> Identification:
-    """Fit models with dead time to each output, by least squares.
+    """Fit models with dead time to each output, allowing for its start, unlogged loads and a controller.
 
-    record: the test, from `Record.of` or `read_log(path).record()`.
+    record: the test, from `Record.of` or `read_log(path).record()`. Or a list of logs of one rig, which are
+        fitted together, each with its own start and loads.
     model: "fopdt", "sopdt", "sopdt-zero", "integrating", "integrating-lag", "curved" (for one input and one
         output), or "best" for the kind that the data supports. The kinds are compared; this one is given.
-    start, end: the rows to fit, in the record's time unit. Earlier moves of the inputs still drive the model.
+    start, end: the rows of the first log to fit, in its time unit. Earlier moves still drive the model.
     robust: down-weight spikes; or None, to do so only if they hold most of the noise.
     at_rest: whether the process began at rest; by default the data decides.
     progress: is called with the share done, and cancels by raising.
@@ -55,101 +48,60 @@ def identify(
     >>> print(f"{identify(Record.of(time, time >= 10, rise)).fits[0].paths[0].function:.3}")
     3 exp(-4s)/(20s+1)
     """
-    is_single = len(record.inputs) * len(record.outputs) <= 1
-    check_choice(model, is_single)
-    rows = record.rows(start, end)
-    if not record.outputs:
+    first, *further = records = _alike(record)
+    check_choice(model, len(first.inputs) * len(first.outputs) <= 1 and not further)
+    rows = first.rows(start, end)
+    if not first.outputs:
         raise UnsettledError("there is no output to fit", "output")
-    if not record.inputs:
-        raise missing_input(record, "no input was logged", "state the step")
-    meter = _Meter(progress, STAGES * len(record.outputs))
-    candidates, kinds, evidence = [], [], []
-    for index, output in enumerate(record.outputs):
-        meter.stage = STAGES * index
-        problem, scales = scaled_problem(record, output, rows, meter.tick)
-        spikes, is_robust = _spikes(problem, robust)
-        try_curve = partial(
-            Trial.of, units=Units(scales, record.inputs[0].before, output.unit), at_rest=at_rest
-        )
-        judged = Conclusions.of(
-            problem,
-            partial(fit_all, robust=is_robust, at_rest=at_rest, stage_done=meter.stage_done),
-            try_curve if is_single else None,
-        )
-        general = judged.warnings(record, output.name, scales)
-        fits = (
-            _output_fit(record, output, judged.fits[kind], scales, spikes, general, judged.finding.drift)
-            for kind in LINEAR_KINDS
-        )
-        candidates.append({fit.kind: fit for fit in fits})
-        kinds.append(judged.kind.name)
-        evidence.append(judged.evidence(output.name, scales))
+    if not first.inputs:
+        raise missing_input(first, "no input was logged", "state the step")
+    found = (running_controller(log, *((None, None) if k else (start, end))) for k, log in enumerate(records))
+    controller, meter = next(filter(None, found), None), _Meter(progress, len(first.outputs))
+    candidates, kinds, seen = [], [], []
+    for index, output in enumerate(first.outputs):
+        meter.begin(index)
+        problem, scales = scaled_problem(records, index, rows, at_rest, meter.tick)
+        findings = Findings(first, output, problem, scales, controller, robust, at_rest)
+        candidates.append(output_fits(findings))
+        kinds.append(findings.kind.name)
+        seen.append(evidence(findings))
     progress(1.0)
-    first, last = record.time[rows][[0, -1]].tolist()
-    return Identification(record, tuple(candidates), tuple(kinds), model, first, last, tuple(evidence))
+    low, high = findings.stretch or first.time[rows][[0, -1]].tolist()
+    return Identification(
+        first, tuple(candidates), tuple(kinds), model, low, high, tuple(seen), further=tuple(further)
+    )
 
 
-def _spikes(problem: Problem, robust: bool | None) -> tuple[int, bool]:
-    """How many there are, and whether to down-weight them."""
-    if robust:
-        return 0, True
-    weights = first_weights(problem.output)
-    return int(np.sum(weights < WILD)), robust is None and would_mislead(problem.output, weights)
+def _alike(given: Record | Sequence[Record]) -> list[Record]:
+    """Logs of one rig have the same signals, in the same order."""
+    records = [given] if isinstance(given, Record) else list(given)
+    if not 0 < len(records) <= MOST_LOGS or not all(isinstance(record, Record) for record in records):
+        raise RootloopError(
+            f"give a Record, or a list of up to {MOST_LOGS}; read_log(path).record() and Record.of make one"
+        )
+    first = records[0]
+    for other in records[1:]:
+        name = other.name or "a further log"
+        if (len(other.inputs), len(other.outputs)) != (len(first.inputs), len(first.outputs)):
+            raise RootloopError(f"{name} must have as many inputs and outputs as the first log")
+        ours, theirs = (
+            [r.time_unit, *(u.unit for u in r.inputs), *(y.unit for y in r.outputs)] for r in (first, other)
+        )
+        if clash := next(((a, b) for a, b in zip(ours, theirs, strict=True) if a and b and a != b), None):
+            raise RootloopError(f"{name} is in {clash[1]} where the first log is in {clash[0]}")
+    return records
 
 
 class _Meter:
-    """Progress through stages whose lengths are not known beforehand."""
+    """Progress through the outputs, each of which takes a time that is not known beforehand."""
 
-    def __init__(self, progress: Progress, stages: int) -> None:
-        self.progress, self.stages = progress, stages
-        self.stage = self.ticks = 0
-        self.share = 0.0
+    def __init__(self, progress: Progress, outputs: int) -> None:
+        self.progress, self.outputs = progress, outputs
+        self.done = self.ticks = 0
+
+    def begin(self, output: int) -> None:
+        self.done, self.ticks = output, 0
 
     def tick(self) -> None:
         self.ticks += 1
-        self.share = max(self.share, min((self.stage + self.ticks / (self.ticks + 400)) / self.stages, 0.99))
-        self.progress(self.share)
-
-    def stage_done(self) -> None:
-        self.stage, self.ticks = self.stage + 1, 0
-
-
-def _output_fit(
-    record: Record,
-    output: Signal,
-    fit: Contender,
-    scales: Scales,
-    spikes: int,
-    general: tuple[Remark, ...],
-    wander: Response | None,
-) -> OutputFit:
-    solution = fit.solution
-    problem = solution.problem
-    paths = tuple(path_fit(fit, scales, channel) for channel in range(len(record.inputs)))
-    end = scales.start + scales.span * float(problem.time[-1])
-    squares = (
-        solution.cost if problem.weights is None else np.sum((problem.output - solution.simulate()) ** 2)
-    )
-    # The result keeps the inputs, to simulate with, but none of the rows and not the caller's `progress`.
-    light = replace(problem, time=np.empty(0), output=np.empty(0), weights=None, tick=lambda: None)
-    return OutputFit(
-        solution.kind.name,
-        paths,
-        baseline(fit, scales),
-        scales.size * float(np.sqrt(squares / len(problem.time))),
-        len(problem.time),
-        not problem.free_start,
-        (*general, *cautions(record, output.name, fit, paths, end, spikes)),
-        partial(_simulate, replace(solution, problem=light), scales, wander),
-        drift(solution, scales),
-    )
-
-
-def _simulate(solution: Solution, scales: Scales, wander: Response | None, time: Floats) -> Floats:
-    scaled = (np.asarray(time, dtype=float) - scales.start) / scales.span
-    output = solution.at(scaled)
-    output += wander(scaled) if wander else 0
-    np.clip(output, *solution.problem.ends, out=output)
-    output *= scales.size
-    output += scales.level
-    return output
+        self.progress(0.99 * (self.done + self.ticks / (self.ticks + _USUAL_TICKS)) / self.outputs)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rootloop.core.identification.contender import Contender
-from rootloop.core.identification.problem import Borrowing, refine
+from rootloop.core.identification.explanation import Explanation
+from rootloop.core.identification.problem import SharedLags
 from rootloop.core.identification.response import Steps
 from rootloop.core.identification.search import preview
+from rootloop.core.identification.solution import refine
 
 CLEAR_RATIO = 1.2
 LEAST_PART = 0.15
@@ -26,7 +27,7 @@ class TwoGains:
     level: float | None
 
 
-def unequal_gains(fit: Contender, closest: float) -> TwoGains | None:
+def unequal_gains(fit: Explanation, closest: float) -> TwoGains | None:
     """The input is split into two that share the path's lags, and their gains are compared.
 
     A creep can pass for unequal gains, so they must fit better than the `closest` RMS of any one gain.
@@ -35,10 +36,11 @@ def unequal_gains(fit: Contender, closest: float) -> TwoGains | None:
     if solution.leaves_only_noise or not _levels_are_held(fit):
         return None
     problem, last = preview(solution.problem), len(solution.paths)
+    runs = tuple(run._replace(off=(*run.off, 0.0)) for run in problem.runs)
     for first, second, level in _splits(problem.inputs[channel]):
         inputs = (*problem.inputs[:channel], first, *problem.inputs[channel + 1 :], second)
-        split = replace(problem, inputs=inputs, borrowing=Borrowing(channel, (last,)))
-        both = Contender(refine(split, fit.kind, solution.paths[[*range(last), channel]]))
+        split = replace(problem, inputs=inputs, runs=runs, shared_lags=SharedLags(channel, (last,)))
+        both = Explanation(refine(split, fit.kind, solution.paths[[*range(last), channel]]))
         gains, margins = both.gains[[channel, last]], both.uncertainty.margins[[channel, last]]
         if not np.isfinite(margins).all() or both.rms > 0.9 * closest:
             continue
@@ -50,7 +52,7 @@ def unequal_gains(fit: Contender, closest: float) -> TwoGains | None:
     return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
-def _levels_are_held(fit: Contender) -> bool:
+def _levels_are_held(fit: Explanation) -> bool:
     """A step that is cut short shows a rate, and not a gain. A controller's many moves are not judged so."""
     times = fit.solution.problem.inputs[fit.main_input].times
     if fit.kind.integrates or len(times) > MOST_STEPS:
@@ -59,7 +61,7 @@ def _levels_are_held(fit: Contender) -> bool:
     return bool(holds[-2] > 1.5 * fit.slowest_lag(fit.main_input))
 
 
-def _both_seen(both: Contender, channel: int) -> bool:
+def _both_seen(both: Explanation, channel: int) -> bool:
     """A step just before the log ends shows no gain."""
     return min(both.watched(channel), both.watched(len(both.gains) - 1)) > 10 * both.solution.problem.spacing
 

@@ -76,4 +76,4 @@ def working_point(
 
 def _mean_once_moved(applied: Input, end: float) -> float:
     held = np.diff(np.minimum(applied.times, end), append=end)
-    return float(held @ applied.levels / held.sum())
+    return float(held @ applied.levels / held.sum()) if held.any() else applied.before

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rootloop.core.arrays import Floats
-from rootloop.core.identification.contender import Contender
-from rootloop.core.identification.problem import NO_BORROWING, Solution, refine
-from rootloop.core.identification.search import stand_in
+from rootloop.core.identification.explanation import Explanation
+from rootloop.core.identification.problem import NONE_SHARED
+from rootloop.core.identification.search import counted_preview
+from rootloop.core.identification.solution import Solution, refine
 
 DOUBT = 4.0
 """How far the cost may rise, in units of the noise's power: two standard errors."""
@@ -40,13 +41,16 @@ class Surroundings:
     """The numbers before this one are not pushed."""
 
     @classmethod
-    def of(cls, centre: Contender, channel: int, sensor_noise: float, creeps: bool) -> "Surroundings":
+    def of(cls, centre: Explanation, channel: int, sensor_noise: float, creeps: bool) -> "Surroundings":
         """`sensor_noise` is scaled as the output is. The lags of a model that `creeps` are left to follow."""
         solution, doubt = centre.solution, centre.uncertainty
-        inputs = (solution.problem.inputs[channel],)
-        alone = stand_in(replace(solution.problem, inputs=inputs, borrowing=NO_BORROWING, tick=lambda: None))
+        problem = solution.problem
+        runs = tuple(run._replace(off=(run.off[channel],)) for run in problem.runs)
+        alone = replace(problem, inputs=(problem.inputs[channel],), runs=runs, shared_lags=NONE_SHARED)
+        alone = counted_preview(replace(alone, tick=lambda: None))
+        coefficients = solution.coefficients[[channel] if len(problem.inputs) > 1 else slice(None)]
         return cls(
-            Solution(alone, solution.kind, solution.paths[[channel]], solution.coefficients[[channel]], 0.0),
+            Solution(alone, solution.kind, solution.paths[[channel]], coefficients, 0.0),
             centre.by_path(doubt.margins)[channel],
             DOUBT * np.maximum(centre.by_path(doubt.noise)[channel], max(sensor_noise**2, 1e-10)),
             float(doubt.margins[channel]),
@@ -58,6 +62,8 @@ class Surroundings:
         """The most telling first."""
         fitted, margins, allowed = self.fitted, self.margins, self.allowed
         response = fitted.coefficients[0] * fitted.terms().at(fitted.problem.time)[0]
+        if len(fitted.coefficients) > 1:  # loads and a start must be hidden too, and move with the lags
+            response = fitted.simulate()
         exact = replace(fitted, problem=replace(fitted.problem, output=response))
         delay = len(margins) - 1
         longest = _pushed(exact, delay, margins[delay], allowed[delay])
@@ -106,5 +112,5 @@ def _pushed(exact: Solution, place: int, guess: float, allowed: float) -> Soluti
 
 def _is_like(trial: Solution, exact: Solution) -> bool:
     """A path that is hardly seen could take either sign, or ring; no tuning could allow for those."""
-    rings = Contender(trial).dampings[0] < min(Contender(exact).dampings[0] / 2, 0.5)
+    rings = Explanation(trial).dampings[0] < min(Explanation(exact).dampings[0] / 2, 0.5)
     return bool(trial.coefficients[0] * exact.coefficients[0] > 0 and not rings)

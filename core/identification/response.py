@@ -53,6 +53,9 @@ class Steps:
         return index, np.maximum(time - self.times[index], 0.0)
 
 
+UNIT_STEP = Steps.of(np.zeros(1), np.ones(1))
+
+
 def integral(steps: Steps) -> Response:
     """The response of 1/s."""
 
@@ -95,6 +98,10 @@ def _modal(steps: Steps, modes: list[tuple[complex, complex]]) -> Response:
     """A unit step gives 1 - Re Σ share·exp(pole·t), for the (pole, share) of each mode."""
     transients = [_Transient(steps, pole) for pole, _ in modes]
 
+    def one_step(time: Floats) -> Floats:
+        age = np.maximum(time - steps.times[1], 0.0)
+        return np.asarray(steps.levels[1] * sum((share * (1 - _decay(p, age))).real for p, share in modes))
+
     def response(time: Floats) -> Floats:
         index, age = steps.latest(time)
         output = steps.levels[index]
@@ -102,7 +109,7 @@ def _modal(steps: Steps, modes: list[tuple[complex, complex]]) -> Response:
             output -= (share * transient.at(index) * _decay(pole, age)).real
         return output
 
-    return response
+    return one_step if len(steps.times) == 2 else response
 
 
 def _decay(pole: complex, age: Floats) -> NDArray[Any]:

@@ -14,6 +14,7 @@ from rootloop.core.arrays import Floats
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import parse_function
+from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.curved.cautions import curve_cautions, untested
 from rootloop.core.identification.curved.fit import CurvedFit
 from rootloop.core.identification.curved.unseen_drive import unseen_steepness
@@ -93,7 +94,7 @@ class OutputFit:
     warnings: each has a `text`.
     curve: the `Curve` of a curved model, whose `paths` are those at the working point; else None.
 
-    `simulate(times)` is the model's output at any times within the fitted range.
+    `simulate(times)` is the model's output at any times within the fitted range, with any fitted loads.
 
     >>> import numpy as np
     >>> from rootloop.core import Record, identify
@@ -111,10 +112,11 @@ class OutputFit:
     at_rest: bool
     warnings: tuple[Remark, ...]
     simulate: Callable[[Floats], Floats] = field(repr=False)
-    """The model's output at any times within the fitted range."""
     drift: float = 0.0
     """An integrator's rate of rise under the inputs' first values."""
     curve: Curve | None = None
+    further: tuple[Callable[[Floats], Floats], ...] = field(default=(), repr=False)
+    """As `simulate`, for each log after the first."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,9 @@ class Evidence:
     curved: Callable[[], CurvedFit] | None = field(repr=False)
     """Gives the curved fit, which is made when first asked for if the log does not support it."""
     rivals: tuple[Rival, ...] = ()
+    notes: tuple[Remark, ...] = ()
+    """What the fit allowed for, such as a load or a faulty sensor."""
+    controller: RunningController | None = None
 
 
 @result(start=TIME, end=TIME, fits="", doubtful="", warnings="")
@@ -182,9 +187,11 @@ class Identification:
     stated: Rig = field(default_factory=Rig)
     """What the user has said of the rig; see `stating`."""
     stated_around: float | None = None
+    further: tuple[Record, ...] = ()
+    """The logs that were fitted together with the `record`."""
 
     def __post_init__(self) -> None:
-        check_choice(self.choice, self._is_single)
+        check_choice(self.choice, self._is_single and not self.further)
 
     def using(self, model: str) -> Identification:
         """The same results with another kind chosen."""
@@ -370,6 +377,21 @@ class Identification:
         return tuple(dict.fromkeys([*doubts, *(warning for fit in self.fits for warning in fit.warnings)]))
 
     @property
+    def controller(self) -> RunningController | None:
+        """That which was running, in the first log that shows one."""
+        return self.evidence[0].controller
+
+    @property
+    def records(self) -> tuple[Record, ...]:
+        return (self.record, *self.further)
+
+    @property
+    def notes(self) -> tuple[Remark, ...]:
+        """What was noticed in reading the logs, and what the fit allowed for."""
+        read = (remark for record in self.records for remark in record.remarks)
+        return tuple(dict.fromkeys([*read, *(note for seen in self.evidence for note in seen.notes)]))
+
+    @property
     def rivals(self) -> tuple[Rival, ...]:
         """Those of the first output, the likeliest first."""
         return self.evidence[0].rivals
@@ -416,4 +438,4 @@ def check_choice(model: str, is_single: bool) -> None:
     if model not in MODELS:
         raise RootloopError(f"the model must be one of {', '.join(MODELS)}, not {model!r}")
     if model == CURVED.name and not is_single:
-        raise RootloopError("a curved model is for one input and one output; choose one of each")
+        raise RootloopError("a curved model is for one input and one output in one log; choose one of each")

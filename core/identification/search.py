@@ -13,8 +13,10 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.identification.kinds.kind import Clues, ModelKind, Shape
-from rootloop.core.identification.problem import Problem, Solution, Terms, refine, solve_linear
+from rootloop.core.identification.kinds.table import LINEAR_KINDS
+from rootloop.core.identification.problem import Problem, Terms
 from rootloop.core.identification.response import Steps, integral
+from rootloop.core.identification.solution import Solution, refine, solve_linear
 
 SCAN_ROWS, SAMPLE_ROWS = 250, 3000
 MOST_CHANGES = 8000
@@ -28,7 +30,7 @@ def best_fit(problem: Problem, kind: ModelKind, hint: Solution | None = None) ->
     found = [_search(few, kind, hint).paths for few in _previews(problem)]
     paths = min(found, key=lambda p: solve_linear(problem, kind, p).cost) if len(found) > 1 else found[0]
     best = refine(problem, kind, paths)
-    if kind.has_corner and len(problem.time) <= SAMPLE_ROWS and len(paths) == 1:
+    if kind.has_corner and len(problem.time) <= SAMPLE_ROWS and len(paths) == 1 and not problem.disturbance:
         for side in (-1, 1):
             trial = refine(problem, kind, best.paths + np.array([0, side * problem.spacing]))
             if trial.cost < best.cost * (1 - 0.01 / len(problem.time)):
@@ -36,12 +38,19 @@ def best_fit(problem: Problem, kind: ModelKind, hint: Solution | None = None) ->
     return best
 
 
+def all_kinds(problem: Problem) -> dict[ModelKind, Solution]:
+    found: dict[ModelKind, Solution] = {}
+    for kind in LINEAR_KINDS:
+        found[kind] = best_fit(problem, kind, found[kind.source] if kind.source else None)
+    return found
+
+
 def preview(problem: Problem) -> Problem:
     """The problem itself, or one like it of modest size."""
     return _previews(problem)[0]
 
 
-def stand_in(problem: Problem) -> Problem:
+def counted_preview(problem: Problem) -> Problem:
     """A problem of modest size whose rows are weighted to count for those that were left out."""
     few = preview(problem)
     if len(few.time) == len(problem.time):
@@ -52,6 +61,8 @@ def stand_in(problem: Problem) -> Problem:
 
 def _previews(problem: Problem) -> list[Problem]:
     """Smaller problems like this one. Restless inputs are both averaged and cut short: either may mislead."""
+    if problem.disturbance:
+        return [problem]
     busy = [steps for steps in problem.inputs if len(steps.times) > 2 * MOST_CHANGES]
     if not busy:
         return [_sample(problem, SAMPLE_ROWS)]
@@ -81,6 +92,8 @@ def _sample(problem: Problem, count: int) -> Problem:
     total = len(problem.time)
     if total <= 1.5 * count:
         return problem
+    if problem.disturbance:  # its waves need even rows
+        return problem.select(slice(None, None, total // (2 * count) or 1))
     # Multiples of the golden ratio spread evenly, yet keep in step with no periodic input.
     rows = [(np.arange(count) * 0.6180339887498949 % 1 * total).astype(np.intp)]
     offsets = np.geomspace(1, total / 10, count // 12).astype(np.intp) - 1
@@ -115,14 +128,15 @@ def _search(problem: Problem, kind: ModelKind, hint: Solution | None) -> Solutio
     return best
 
 
-def _cost(solution: Solution) -> float:
-    return solution.cost
+def _cost(solution: Solution) -> tuple[bool, float]:
+    return bool(solution.coefficients[0] * solution.problem.sign < 0), solution.cost
 
 
 def _ringing(problem: Problem, hint: Solution | None) -> float:
     """1/ω for the strongest swing in what this fit leaves of the output."""
     residual = problem.output - (solve_linear(problem, hint.kind, hint.paths).simulate() if hint else 0)
-    even = np.interp(np.linspace(0, problem.time[-1], 4096), problem.time, problem.weighted(residual))
+    residual = problem.in_time(problem.weighted(residual))
+    even = np.interp(np.linspace(0, problem.time[-1], 4096), problem.time, residual)
     cycles = (4 + np.argmax(np.abs(np.fft.rfft(even, 4 * 4096))[4:])) / 4
     return max(float(problem.time[-1] / (2 * math.pi * cycles)), problem.spacing / 4)
 
@@ -150,8 +164,9 @@ def _echo(problem: Problem, channel: int) -> Floats:
 
 def _leeway(problem: Problem, kind: ModelKind, paths: Floats, channel: int) -> Floats:
     """How the output would change as the other inputs' paths gave way a little."""
-    terms = Terms(replace(problem, free_start=False), kind, paths)
-    slopes = terms.slopes(np.ones(len(paths)))(problem.time, terms.at(problem.time))
+    terms = Terms(problem, kind, paths)
+    values = terms.at(problem.time)
+    slopes = terms.slopes(np.where(np.arange(len(values)) < len(paths), 1.0, 0.0))(problem.time, values)
     return np.delete(slopes.reshape(*paths.shape, -1), channel, axis=0).reshape(-1, len(problem.time))
 
 
@@ -179,11 +194,10 @@ def _scan(
         basis = basis[sizes > 1e-9 * sizes[0]]
         output = problem.weighted(problem.output)
         output = output - basis @ output @ basis
-        driven = problem.weighted(
-            kind.response(problem.inputs[channel], shape)(problem.time - delays[:, None])
-        )
+        driven = problem.weighted(problem.response(kind, channel, shape)(problem.time, delays[:, None]))
         driven -= driven @ basis.T @ basis
-        row[:] = (driven @ output) ** 2 / (np.einsum("ij,ij->i", driven, driven) + 1e-18)
+        match = driven @ output
+        row[:] = match**2 * (match * problem.sign >= 0) / (np.einsum("ij,ij->i", driven, driven) + 1e-18)
         row -= output @ output
     profile = np.concatenate([[-np.inf], explained.max(axis=0), [-np.inf]])
     valleys = np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))

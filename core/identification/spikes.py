@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rootloop.core.arrays import Floats
+from rootloop.core.arrays import Bools, Floats
+from rootloop.core.identification.faults import JUMP
 from rootloop.core.identification.response import CHUNK
 from rootloop.core.identification.sensor import rounding
 
@@ -51,3 +52,15 @@ def _weights(errors: Floats, deviation: float) -> Floats:
     np.maximum(weights, 1, out=weights)
     weights **= -2
     return weights
+
+
+def wild_rows(output: Floats) -> Bools:
+    """Sure spikes. The peak of a quick swing stands out too, but its neighbours move as fast."""
+    wild = first_weights(output) < WILD
+    rows = np.flatnonzero(wild)
+    around = output[(rows[:, None] + np.arange(-_WINDOW, _WINDOW + 1)).clip(0, len(output) - 1)]
+    steps = np.abs(np.diff(around))
+    own = steps[:, _WINDOW - 2 : _WINDOW + 2]
+    sides = np.maximum(*(np.median(side, axis=1) for side in (steps[:, 2:_WINDOW], steps[:, _WINDOW:-2])))
+    wild[rows] = own.max(axis=1, initial=0) > JUMP * sides
+    return wild

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rootloop.core.arrays import Floats
-from rootloop.core.identification.problem import Solution
 from rootloop.core.identification.response import CHUNK
+from rootloop.core.identification.solution import Solution
 
 CONFIDENCE = 0.95
 MOST_BLOCKS = 512
@@ -75,7 +75,7 @@ def _blocks(solution: Solution, mixing: Floats, size: int) -> tuple[Floats, Floa
     count = mixing.shape[1]
     scatter, gram = np.zeros((count, count)), np.zeros((count + 1, count + 1))
     for piece in solution.linearised(max(CHUNK // size, 1) * size):
-        columns = np.vstack([mixing.T @ piece[:-1], piece[-1]])
+        columns = solution.problem.in_time(np.vstack([mixing.T @ piece[:-1], piece[-1]]))
         starts = np.arange(0, columns.shape[1], size)
         lengths = np.diff(starts, append=columns.shape[1])
         totals = np.add.reduceat(columns, starts, axis=1)

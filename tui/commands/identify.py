@@ -58,6 +58,7 @@ def add_fit_arguments(
     """The flags that `fit_log` reads. `model` and `robust` are the defaults, as for `identify`."""
     add = parser.add_argument
     add("log", metavar="LOG", help="a text, .xlsx or .mat file, or - for standard input")
+    add("more_logs", metavar="LOG", nargs="*", help="further logs of the same rig, to fit together with it")
     add("--time", metavar="C", help="a column's name, or its number from 1; default: guessed")
     add("--input", metavar="C", action="append", help="likewise; repeat it, or write 2,3, for several")
     add("--output", metavar="C", action="append", help="likewise")
@@ -119,9 +120,10 @@ def fit_log(
 ) -> Identification:
     with flags_named():
         record = _read(args)
+        further = [_read_log(path, args, None).like(record, args.period) for path in args.more_logs]
         with watched("fitting") as progress:
             result = identify(
-                record,
+                [record, *further],
                 model=args.model,
                 start=args.start,
                 end=args.end,
@@ -140,9 +142,13 @@ def fit_log(
 def report_fit(result: Identification, args: argparse.Namespace) -> Output:
     """The output for a fit of `args.log`, with any --save carried out."""
     record = result.record
-    notes, warnings = (list(map(with_flag, remarks)) for remarks in (record.remarks, result.warnings))
+    notes, warnings = (list(map(with_flag, remarks)) for remarks in (result.notes, result.warnings))
     span = f"{number(result.start, 6)} to {number(result.end, 6)} {record.time_unit}"
-    lines = [f"{args.log}: {describe_record(record)}; fitted from {span}", *(f"Note: {n}" for n in notes)]
+    lines = [f"{args.log}: {describe_record(record)}; fitted from {span}"]
+    lines += [
+        f"Fitted with {other.name or 'another log'}: {describe_record(other)}" for other in result.further
+    ]
+    lines += [f"Note: {note}" for note in notes]
     lines += [
         *details(result),
         *map(with_flag, advice(result)),
@@ -219,7 +225,7 @@ def fit_data(result: Identification) -> dict[str, Any]:
         "advice": list(map(with_flag, advice(result))),
         "sample_period": result.sample_period,
         "warnings": list(map(with_flag, result.warnings)),
-        "notes": list(map(with_flag, record.remarks)),
+        "notes": list(map(with_flag, result.notes)),
     }
 
 

@@ -24,7 +24,9 @@ def check_save(args: argparse.Namespace) -> None:
     target = getattr(args, "save", None)
     if target is None:
         return
-    if "log" in args and is_same_file(target, args.log):
+    if "log" in args and any(
+        is_same_file(target, log) for log in (args.log, *getattr(args, "more_logs", ()))
+    ):
         raise RootloopError("--save names the log itself")
     if os.path.lexists(expand_path(target)) and not args.force:
         raise RootloopError(f"{target} exists; choose another name, or overwrite it with --force")

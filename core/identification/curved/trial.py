@@ -11,7 +11,6 @@ import numpy as np
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
-from rootloop.core.identification.contender import Contender, Fits
 from rootloop.core.identification.curved import search
 from rootloop.core.identification.curved.balance import DELAY
 from rootloop.core.identification.curved.blocks import Blocks
@@ -20,8 +19,10 @@ from rootloop.core.identification.curved.fit import CurvedFit
 from rootloop.core.identification.curved.noise import Noise, least_deviance
 from rootloop.core.identification.curved.search import Guess, Tick
 from rootloop.core.identification.curved.tables import Units
+from rootloop.core.identification.explanation import Fits
+from rootloop.core.identification.kinds.kind import ModelKind
 from rootloop.core.identification.kinds.table import FOPDT
-from rootloop.core.identification.problem import Problem
+from rootloop.core.identification.problem import Problem, Start
 from rootloop.core.identification.response import Response, Steps
 
 UNEXPLAINED = 6.0
@@ -74,16 +75,18 @@ class Trial:
     """Whether the supported linear model is made of lags alone. A swing or a zero may be tracing a curve."""
 
     @classmethod
-    def of(cls, problem: Problem, fits: Fits, best: Contender, units: Units, at_rest: bool | None) -> "Trial":
+    def of(cls, problem: Problem, fits: Fits, kind: ModelKind, units: Units, at_rest: bool | None) -> "Trial":
+        """`kind` is the supported one of the linear `fits`."""
+        best = fits[kind]
         blocks = Blocks.of(problem, -units.before / units.scales.swings[0], fits[FOPDT].slowest_lag(0))
         residuals = (blocks.residual(fit.solution.at(blocks.time)) for fit in fits.values())
         return cls(
             blocks,
             problem.inputs[0],
             units,
-            tuple(_guesses(fits[FOPDT], blocks.moves)),
+            tuple(_guesses(fits, blocks.moves)),
             False if problem.inputs[0].times[0] < -problem.spacing else at_rest,
-            best.solution.problem.free_start,
+            best.problem.starts != (Start.REST,),
             blocks.residual(best.solution.at(blocks.time)),
             min(residuals, key=blocks.rms),
             not best.kind.has_zero and bool(best.dampings[0] >= 1),
@@ -154,8 +157,9 @@ class Trial:
         return CurvedFit.of(search.cut_down(full, self.at_rest is None, tick), self.units, self.steps)
 
 
-def _guesses(fit: Contender, moves: int) -> Iterator[Guess]:
-    """This fit with a second lag; and a prompt one that settles between moves, as a curve can mislead it."""
+def _guesses(fits: Fits, moves: int) -> Iterator[Guess]:
+    """The first-order fit with a second lag; and a prompt one, as a curve can mislead that."""
+    fit = fits[FOPDT]
     spacing, delay = fit.solution.problem.spacing, float(fit.solution.paths[0, -1])
     lag = max(min(fit.slowest_lag(0), 0.3), spacing)
     gain = float(fit.gains[0]) * min(2 * lag / fit.slowest_lag(0), 1)

@@ -94,6 +94,25 @@ class ModelKind(Kind, ABC):
     def damping(self, shape: Shape) -> float:
         return math.inf
 
+    def quick_lag(self, shape: Shape) -> float:
+        """The lag beside the slowest one; 0 if there is none."""
+        return sum(1 / abs(pole) for pole in self.poles(shape)[1:])
+
+    def objection(self, shape: Shape, watched: float) -> str:
+        """Why a path of this shape, seen for so long, is rather tracing some other misfit than the plant.
+
+        It ends a sentence about the model, and is empty if there is none.
+        """
+        return ""
+
+    def creeps(self, shape: Shape, watched: float) -> bool:
+        """Whether the path is a quick response and a small tail that is far slower."""
+        return False
+
+    def doubts(self, shape: Shape, spacing: float) -> list[float]:
+        """How far each number is in doubt before the log is seen: a lag, by a factor of e."""
+        return [1.0] * self.numbers
+
     def time_scales(self, paths: Floats) -> Floats:
         """For each path, the time against which a change of its dead time is small or large."""
         return np.exp(paths[:, 0])

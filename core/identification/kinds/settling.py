@@ -16,11 +16,22 @@ from rootloop.core.identification.kinds.kind import (
     lag_estimate,
     lag_ladder,
 )
-from rootloop.core.identification.response import Response, Steps, first_order, second_order, time_constants
+from rootloop.core.identification.response import (
+    UNIT_STEP,
+    Response,
+    Steps,
+    first_order,
+    second_order,
+    time_constants,
+)
 
 LONGEST_LAG = 1e3
 LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e3
 LARGEST_ZERO = 50.0
+CREEP = 0.35
+"""A slow tail of up to this share of the response is a creep, which a test cannot tell from drift."""
+VISIBLE = 0.02
+"""An inverse response counts from this share of the response. A smaller one only imitates a dead time."""
 
 
 class FirstOrder(ModelKind):
@@ -72,6 +83,14 @@ class SecondOrder(ModelKind):
     def damping(self, shape: Shape) -> float:
         return _period_and_damping(shape)[1]
 
+    def objection(self, shape: Shape, watched: float) -> str:
+        rings = self.damping(shape) <= 2 * LEAST_DAMPING
+        return "it rings for ever, so it is tracing some other misfit" if rings else ""
+
+    def doubts(self, shape: Shape, spacing: float) -> list[float]:
+        """The spread is four times the ratio of the lags, if that is small. A lag may be a sample long."""
+        return [1.0, min(shape[1] + 4 * spacing / math.exp(shape[0]), 1), 1.0][: self.numbers]
+
     def bounds(self, spacing: float) -> list[tuple[float, float]]:
         spread = (second_order_shape(1, MOST_DAMPING)[1], second_order_shape(1, LEAST_DAMPING)[1])
         return [lag_bounds(spacing, LONGEST_LAG), spread]
@@ -101,6 +120,22 @@ class SecondOrderWithZero(SecondOrder):
 
     def bounds(self, spacing: float) -> list[tuple[float, float]]:
         return [*super().bounds(spacing), (-LARGEST_ZERO, LARGEST_ZERO)]
+
+    def objection(self, shape: Shape, watched: float) -> str:
+        if self.creeps(shape, watched) and watched < 2 / abs(self.poles(shape)[0]):
+            return "its zero only traces a slow creep, which may be drift"
+        response = self.response(UNIT_STEP, shape)(np.geomspace(1e-4 * watched, watched, 200))
+        if self.lead(shape) < 0 and -response.min() < VISIBLE * abs(response[-1]):
+            return "the log shows no clear inverse response"
+        return super().objection(shape, watched)
+
+    def creeps(self, shape: Shape, watched: float) -> bool:
+        slow, fast = (-1 / pole.real for pole in self.poles(shape))
+        if slow < 4 * fast or slow < watched / 10:
+            return False
+        quick = (self.lead(shape) - fast) / (slow - fast)
+        tail = self.response(UNIT_STEP, shape)(np.array([watched]))[0] - quick
+        return bool(abs(tail) < CREEP / (1 - CREEP) * abs(quick))
 
     def unseen(self, spacing: float) -> float:
         return 0.0

@@ -21,12 +21,11 @@ CURVED = Kind("curved", "curved")
 """Its numbers and its simpler forms are the `PARTS` of `curved/explanation.py`."""
 KINDS = {kind.name: kind for kind in (*LINEAR_KINDS, CURVED)}
 
-RAMPS = tuple(kind for kind in LINEAR_KINDS if kind.integrates)
 
-
-def child(kind: ModelKind) -> ModelKind | None:
-    """The kind that has one number more."""
-    return next((other for other in LINEAR_KINDS if other.parent is kind), None)
+def with_second_lag(kind: ModelKind) -> ModelKind:
+    """The kind that has room for a small lag which this one may lack; itself, if it has."""
+    richer = (other for other in LINEAR_KINDS if other.parent is kind and other.states > kind.states)
+    return next(richer, kind)
 
 
 def settling_like(ramp: ModelKind) -> ModelKind:

@@ -1,0 +1,138 @@
+"""One account of a log: a kind of model with its numbers, a start, and loads."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rootloop.core.arrays import Floats
+from rootloop.core.identification.disturbance import FINEST, Spectrum, Waves, predicted
+from rootloop.core.identification.kinds.kind import ModelKind
+from rootloop.core.identification.problem import Problem, Start
+from rootloop.core.identification.response import UNIT_STEP
+from rootloop.core.identification.solution import Solution
+from rootloop.core.identification.uncertainty import Uncertainty, uncertainty
+
+_SAMPLE = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    solution: Solution
+
+    @property
+    def problem(self) -> Problem:
+        return self.solution.problem
+
+    @property
+    def kind(self) -> ModelKind:
+        return self.solution.kind
+
+    @property
+    def paths(self) -> Floats:
+        return self.solution.paths
+
+    @property
+    def gains(self) -> Floats:
+        return self.solution.coefficients[: len(self.paths)]
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return uncertainty(self.solution)
+
+    @cached_property
+    def _prediction(self) -> tuple[float, Spectrum | None]:
+        problem, coefficients = replace(self.problem, disturbance=None), self.solution.coefficients
+        rows, count = np.hstack(list(replace(self.solution, problem=problem).linearised())), len(coefficients)
+        # Beforehand, a gain or a dead time is in doubt by its own size, and none by next to nothing.
+        spacing, paths = problem.spacing, self.paths.tolist()
+        doubts = np.array([[*self.kind.doubts(path, spacing), path[-1] + 3 * spacing] for path in paths])
+        return predicted(
+            Waves(problem.time, problem.spacing),
+            rows[:count] * np.hypot(coefficients, 1)[:, None],
+            rows[-1],
+            rows[count:-1] * doubts.reshape(-1, 1),
+            abs(self.kind.poles(self.paths[self.main_input].tolist())[0]),
+        )
+
+    @property
+    def deviance(self) -> float:
+        """How ill it predicts each row from those before: minus twice the logarithm of their likelihood."""
+        return self._prediction[0]
+
+    @property
+    def disturbance(self) -> Spectrum | None:
+        """That with which it predicts best; None for white noise."""
+        return self._prediction[1]
+
+    @property
+    def cost(self) -> float:
+        return self.solution.cost + FINEST**2 * len(self.problem.time)
+
+    @property
+    def rms(self) -> float:
+        """Of the weighted residuals, which under a disturbance is the white noise."""
+        return math.sqrt(self.solution.cost / len(self.problem.time))
+
+    @cached_property
+    def certainty(self) -> float:
+        """By how many standard errors the inputs move the output.
+
+        An unsettled record leaves the gain open but not the rate, so this asks what their terms explain.
+        """
+        count, columns = len(self.gains), self.solution.factor[:, : len(self.solution.coefficients)]
+        driven, others = columns[:, :count] @ self.gains, columns[:, count:]
+        own = driven - others @ np.linalg.lstsq(others, driven, rcond=1e-9)[0]
+        return math.sqrt(own @ own / self.uncertainty.noise[:count].min())
+
+    @cached_property
+    def effects(self) -> Floats:
+        """How far each input moves the output."""
+        sample = self.problem.time[:: 1 + len(self.problem.time) // _SAMPLE]
+        return np.asarray(
+            np.ptp(self.solution.terms().at(sample)[: len(self.gains)], axis=1) * abs(self.gains)
+        )
+
+    @property
+    def main_input(self) -> int:
+        return int(self.effects.argmax()) if len(self.paths) > 1 else 0
+
+    @property
+    def dampings(self) -> Floats:
+        """Of each path; infinite unless it is of second order."""
+        return np.array([self.kind.damping(path) for path in self.paths.tolist()])
+
+    def slowest_lag(self, channel: int) -> float:
+        """Infinite for an integrator."""
+        pole = abs(self.kind.poles(self.paths[channel].tolist())[0])
+        return 1 / pole if pole else math.inf
+
+    def watched(self, channel: int) -> float:
+        """For how long the record shows the response to this input."""
+        is_off = self.problem.runs[0].start is Start.OFF
+        first = (0.0 if is_off else self.problem.inputs[channel].first_move) + float(self.paths[channel, -1])
+        return max(1 - first, self.problem.spacing)
+
+    @property
+    def sign(self) -> int:
+        """Of the response to the main input, as far as the log shows it."""
+        main = self.main_input
+        response = self.kind.response(UNIT_STEP, self.paths[main, :-1].tolist())
+        return 1 if self.gains[main] * response(np.array([self.watched(main)]))[0] > 0 else -1
+
+    @property
+    def objection(self) -> str:
+        """Its kind's, to the main input's path."""
+        return self.kind.objection(self.paths[self.main_input, :-1].tolist(), self.watched(self.main_input))
+
+    @property
+    def creeps(self) -> bool:
+        return self.kind.creeps(self.paths[self.main_input, :-1].tolist(), self.watched(self.main_input))
+
+    def by_path(self, values: Floats) -> Floats:
+        """The part of an array in `Uncertainty` that belongs to the paths, in their shape."""
+        return values[len(self.solution.coefficients) :].reshape(self.paths.shape)
+
+
+Fits = dict[ModelKind, Explanation]
