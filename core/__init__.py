@@ -118,6 +118,8 @@ if TYPE_CHECKING:
     from rootloop.core.multivariable.partition import Block as Block
     from rootloop.core.multivariable.structure.triangular import Structure as Structure
     from rootloop.core.multivariable.structure.triangular import find_structure as find_structure
+    from rootloop.core.planning.simulation import ProfileSimulation as ProfileSimulation
+    from rootloop.core.planning.simulation import simulate_profile as simulate_profile
     from rootloop.core.plants.chamber.gains import ChamberGains as ChamberGains
     from rootloop.core.plants.chamber.gains import tc01_exponents as tc01_exponents
     from rootloop.core.plants.chamber.gains import tc01_gains as tc01_gains
@@ -231,6 +233,7 @@ _MODULES = {
     "multivariable.pairing.search": "find_pairings Pairings",
     "multivariable.partition": "Block",
     "multivariable.structure.triangular": "find_structure Structure",
+    "planning.simulation": "simulate_profile ProfileSimulation",
     "plants.chamber.gains": "ChamberGains tc01_exponents tc01_gains",
     "plants.chamber.guide": "guided_tuning GuidedTrial",
     "plants.chamber.linear": "linear_chamber LinearChamber",

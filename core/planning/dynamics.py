@@ -77,8 +77,7 @@ class LinearDynamics:
             (lags[0] if self._leak and lags else 1.0) / abs(gain), self._least_capacity(lags)
         )
         self.lags = sum(sorted(1 / abs(pole) for pole in function.poles if pole)[: len(function.poles) - 1])
-        reach = _NEAR * abs(gain) * (actuator.high - actuator.low) if self._leak else math.inf
-        self.trusted = (reading - reach, reading + reach)
+        self.trusted = trusted_range(reading, gain if self._leak else math.inf, actuator)
 
     def _least_capacity(self, lags: list[float]) -> float:
         """By the steepest part of the step response, which a lead or a resonance makes steeper."""
@@ -170,3 +169,22 @@ class CurvedDynamics:
         if curve.sensor_lag:
             a[:, -1, -2], a[:, -1, -1] = 1 / curve.sensor_lag, -1 / curve.sensor_lag
         return Rates(a, b, constant)
+
+
+def trusted_range(reading: float, gain: float, actuator: Actuator) -> tuple[float, float]:
+    """Of a linear model with its operating point at this reading."""
+    reach = _NEAR * abs(gain) * (actuator.high - actuator.low)
+    return reading - reach, reading + reach
+
+
+def lasting_share(trusted: tuple[float, float], start: float, reading: float) -> float:
+    """Of the drive that the model lacks to explain a rig at `start`, the share that it lacks at `reading`.
+
+    Where the model is trusted, that drive is a load, and lasts. Elsewhere it is the model's error, as when a
+    linear model of a hot kiln is asked about a cold one, and fades on the way to the readings that it knows.
+    """
+    low, high = trusted
+    if low <= start <= high:
+        return 1.0
+    middle = (low + high) / 2
+    return min(max((reading - middle) / (start - middle), 0.0), 1.0)

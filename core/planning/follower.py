@@ -20,6 +20,7 @@ class Aim(NamedTuple):
     set_point: the profile's, which is the one to show and to log.
     response, input: the reading that is expected, and the input for it. Without a plan, the set point and 0.
     shaped: the set point to send to a controller that runs its own loop.
+    closing: 1 or -1 while the reading is catching up with a soak from below or above, and otherwise 0.
     """
 
     segment: int
@@ -28,6 +29,7 @@ class Aim(NamedTuple):
     response: float
     input: float
     shaped: float
+    closing: float = 0.0
 
 
 class Follower:
@@ -92,22 +94,29 @@ class Follower:
     def _planned(self, plan: Plan, aim: Aim, reading: float, elapsed: float) -> Aim:
         planned, soak = plan.segment(self._index), self._profile.segment(self._index).soak
         left = math.inf if self._soak_began is None else self._soak_began + soak - self._time
+        is_closing = self._clock < planned.lands
         if planned.ends - left >= planned.rest:
-            self._clock = planned.ends - left
+            self._clock, is_closing = planned.ends - left, False
         else:
-            slides = planned.slides and plan.is_flat_out(self._clock)
+            slides = is_closing and plan.is_flat_out(self._clock)
             pace = _pace(plan, self._clock, elapsed, reading, aim.set_point) if slides else 1.0
             self._clock = min(self._clock + pace * elapsed, planned.rest)
             if self._clock == planned.rest and aim.phase == "waiting":
                 return aim._replace(input=planned.holding)
-        # The input is held for a sample, so it is that of the sample's middle.
-        middle = self._clock + elapsed / 2
         expected = response = plan.at(plan.responses, self._clock)
         if plan.is_flat_out(self._clock):
-            # A rig that does better than the plan is not held back.
-            response = sorted((expected, reading, aim.set_point))[1]
-        shaped = plan.at(plan.shaped, middle) + response - expected if plan.shaped else aim.set_point
-        return aim._replace(response=response, input=plan.at(plan.inputs, middle), shaped=shaped)
+            # A rig that does better than the plan is not held back. Where the clock cannot keep pace with
+            # it, the aim runs ahead, and so stops at the set point in time for the PID to brake.
+            ahead = reading if is_closing else 2 * reading - expected
+            response = sorted((expected, ahead, aim.set_point))[1]
+        # The input is held for a sample, so it is that of the sample's middle.
+        middle = self._clock + elapsed / 2
+        return aim._replace(
+            response=response,
+            input=plan.at(plan.inputs, middle),
+            shaped=plan.shaped_at(middle, response - expected) if plan.shaped else aim.set_point,
+            closing=planned.direction if is_closing else 0.0,
+        )
 
 
 def _pace(plan: Plan, clock: float, elapsed: float, reading: float, set_point: float) -> float:

@@ -50,4 +50,9 @@ class PlannedLaw:
             bias = drive(bias) / drive.slope(tuned_at)
         # The law starts at rest at its first gap, which only the integral then takes up: there is no bump.
         gap = reading - aim.response
-        return law.step(0.0, gap, elapsed, bias)
+        before = law.integral
+        output = law.step(0.0, gap, elapsed, bias)
+        if aim.closing * law.pid.kc * (law.integral - before) > 0:
+            # What is integrated to hurry a late rig would have to come off again by overshooting.
+            law.integral = before
+        return output

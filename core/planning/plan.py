@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from operator import itemgetter
 
 from rootloop.core.planning.profile import Profile
@@ -28,19 +29,19 @@ class Start:
 @result(begins="s", ends="s")
 @dataclass(frozen=True)
 class Shortfall:
-    """A stretch in which the rig cannot keep up, with its input at a limit.
+    """A stretch in which the rig cannot keep up: the planned reading is outside the profile's band.
 
     segment: in which it begins, counted from 1.
     begins, ends: in seconds from the start.
     gap: the planned reading less the set point, where they are farthest apart.
-    input: the limit.
+    input: the limit that the input is at; None if only the rig's lags or a rate limit hold it back.
     """
 
     segment: int
     begins: float
     ends: float
     gap: float
-    input: float
+    input: float | None
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,15 @@ class PlannedSegment:
     """Where a segment lies in the plan's time.
 
     The plan can wait at `rest`, late in the soak, where the input `holding` keeps the target. If the rig
-    catches up with the target before then, the plan's clock `slides` to keep pace with the reading.
+    is late for the soak but catches up before then, it `lands` at that time: from below if `direction` is 1.
     """
 
     begins: float
     rest: float
     ends: float
     holding: float
-    slides: bool = False
+    lands: float = -1.0
+    direction: float = 0.0
 
 
 @result(times="s")
@@ -91,6 +93,16 @@ class Plan:
             return series[-1 if after else 0]
         share = (time - times[after - 1]) / (times[after] - times[after - 1])
         return series[after - 1] + share * (series[after] - series[after - 1])
+
+    def shaped_at(self, time: float, shift: float) -> float:
+        """The set point to send, moved by `shift` but never beyond those that were planned."""
+        low, high = self._shaped_range
+        return min(max(self.at(self.shaped, time) + shift, low), high)
+
+    @cached_property
+    def _shaped_range(self) -> tuple[float, float]:
+        planned = self.shaped + self.set_points
+        return min(planned), max(planned)
 
     def is_flat_out(self, time: float) -> bool:
         after = bisect_right(self.flat_out, time, key=itemgetter(0))

@@ -12,7 +12,13 @@ from rootloop.core.arrays import Bools, Floats
 from rootloop.core.control.law import Actuator
 from rootloop.core.control.pid import Pid
 from rootloop.core.model.curve import Curve
-from rootloop.core.planning.dynamics import CannotPlan, CurvedDynamics, Dynamics, LinearDynamics
+from rootloop.core.planning.dynamics import (
+    CannotPlan,
+    CurvedDynamics,
+    Dynamics,
+    LinearDynamics,
+    lasting_share,
+)
 from rootloop.core.planning.nearest import Limits, Wanted, nearest
 from rootloop.core.planning.plan import PLANNED_REPEATS, Plan, PlannedSegment, Shortfall, Start
 from rootloop.core.planning.profile import Profile
@@ -27,6 +33,9 @@ MAX_POINTS = 8000
 SMOOTHING = 0.3
 """The input does not try to shape the response over less than this share of the dead time and short lags,
 where the model is least sure."""
+LANDING = 0.7
+"""The last of the way to a soak is a lag of this share of the dead time and short lags. It takes the input
+off its limits, so that the PID has room to stop a rig that is faster than its model."""
 _GROWTHS = (0.2, 0.4, 0.8, 1.6)
 """A step of the grid is this share of the way to the nearest corner: the first that gives few enough."""
 _SETTLING = 4.0
@@ -116,16 +125,7 @@ class _Planner:
         return (self._limits.held - loss) / capacity if capacity else 0.0
 
     def _load(self, reading: float) -> float:
-        """The drive that the model lacks to explain the start.
-
-        Where the model is trusted, that is a load, and lasts. Elsewhere it is the model's error, and fades
-        on the way to the readings that it knows.
-        """
-        (low, high), start = self._dynamics.trusted, self._start.reading
-        if low <= start <= high:
-            return self._first_load
-        middle = (low + high) / 2
-        return self._first_load * min(max((reading - middle) / (start - middle), 0.0), 1.0)
+        return self._first_load * lasting_share(self._dynamics.trusted, self._start.reading, reading)
 
     def _store(self, reading: float) -> tuple[float, float, float]:
         loss, leak, capacity = self._dynamics.store(reading)
@@ -141,6 +141,7 @@ class _Planner:
             start=self._start.reading,
             first=(dynamics.delay, self._first_reading),
             lags=dynamics.lags,
+            landing=LANDING * self._lag,
             tail=3 * _SETTLING * self._lag,
         )
         grid, calls = self._grid(reached), count()
@@ -212,7 +213,10 @@ class _Planner:
         stretches = [(float(times[a]), float(times[b])) for a, b in _runs(flat_out)]
         return Plan(
             self._profile,
-            *(tuple(series.tolist()) for series in (times, set_points, inputs, responses)),
+            tuple(times.tolist()),
+            tuple(set_points.tolist()),
+            tuple(inputs.tolist()),
+            tuple(responses.tolist()),
             shortfalls=tuple(self._shortfalls(legs, times, gaps, inputs, flat_out)),
             segments=tuple(self._segment(leg) for leg in legs),
             flat_out=tuple(stretches),
@@ -222,25 +226,24 @@ class _Planner:
     def _shortfalls(
         self, legs: list[Leg], times: Floats, gaps: Floats, inputs: Floats, flat_out: Bools
     ) -> Iterator[Shortfall]:
-        """Each stretch outside the band in which the input comes to its limit."""
         band = self._profile.band(self._start.reading) or math.inf
         runs = [run for side in (1, -1) for run in _runs((side * gaps > band) & (times <= legs[-1].ends))]
         for first, last in sorted(runs):
-            if (limited := np.flatnonzero(flat_out[first : last + 1])).size:
-                gap = max(gaps[first : last + 1].tolist(), key=abs)
-                segment = sum(leg.begins <= float(times[first]) for leg in legs) - 1
-                yield Shortfall(
-                    segment % len(self._profile.segments) + 1,
-                    float(times[first]),
-                    float(times[last]),
-                    gap,
-                    float(inputs[first + limited[0]]),
-                )
+            begins, limited = float(times[first]), inputs[first : last + 1][flat_out[first : last + 1]]
+            segment = (sum(leg.begins <= begins for leg in legs) - 1) % len(self._profile.segments)
+            gap = max(gaps[first : last + 1].tolist(), key=abs)
+            if times[last] - begins < self._smoothing and abs(gap) < 2 * band:
+                continue  # a corner that is rounded
+            yield Shortfall(
+                segment + 1, begins, float(times[last]), gap, limited.item(0) if limited.size else None
+            )
 
     def _segment(self, leg: Leg) -> PlannedSegment:
         rest = max(leg.ends - _SETTLING * self._lag, (min(leg.reached, leg.ends) + leg.ends) / 2)
-        slides = leg.arrives < leg.reached <= rest - self._lag
-        return PlannedSegment(leg.begins, rest, leg.ends, self._input(self._store(leg.target)[0]), slides)
+        lands = leg.reached if leg.arrives < leg.reached <= rest else -1.0
+        return PlannedSegment(
+            leg.begins, rest, leg.ends, self._input(self._store(leg.target)[0]), lands, leg.direction
+        )
 
 
 def _graded(start: float, end: float, finest: float, growth: float) -> list[float]:

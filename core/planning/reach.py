@@ -17,6 +17,8 @@ Store = Callable[[float], tuple[float, float, float]]
 
 _STEPS = 40
 """Each move is made in about so many steps."""
+_LANDED, _LANDING_STEP = 0.005, 0.25
+"""A landing ends within this share of the move. Each of its steps is this share of what is left."""
 _STALLED = 1e-4
 """The reading goes no farther once it is this share of its move from where it would settle."""
 
@@ -56,13 +58,15 @@ def reach(
     start: float,
     first: tuple[float, float],
     lags: float,
+    landing: float,
     tail: float,
 ) -> Reach:
     """Of `count` segments, from the set point `start`, and the `first` time and reading that we can sway.
 
-    `lags` is the sum of those that the store leaves out. An endless soak is cut off after `tail`.
+    `lags` is the sum of those that the store leaves out. A soak is approached as by the lag `landing`.
+    An endless soak is cut off after `tail`.
     """
-    march, begins = _March(store, drives, lags, Reach([first[0]], [first[1]], [first[0]])), 0.0
+    march, begins = _March(store, drives, lags, landing, Reach([first[0]], [first[1]], [first[0]])), 0.0
     for index in range(count):
         segment = profile.segment(index)
         arrives = soaks = begins + segment.ramp_time(start)
@@ -89,8 +93,11 @@ def reach(
 class _March:
     """The store, driven after the set point as hard as the limits allow."""
 
-    def __init__(self, store: Store, drives: tuple[float, float], lags: float, found: Reach) -> None:
-        self._store, self._drives, self._lags, self.found = store, drives, lags, found
+    def __init__(
+        self, store: Store, drives: tuple[float, float], lags: float, landing: float, found: Reach
+    ) -> None:
+        self._store, self._drives, self.found = store, drives, found
+        self._lags, self._landing = lags, landing
         self._is_behind, self._heading, self._moves_from = False, 0.0, 0.0
 
     @property
@@ -151,10 +158,13 @@ class _March:
         elif net and room > _STALLED * (self._move or room):
             stride = math.copysign(min(self._move / _STEPS or math.inf, room / 8), net)
             whole = self._store(reading + stride / 2)[2] * stride / (net - leak * stride / 2)
+            if self._lands(gap, stride / whole):
+                share = _LANDING_STEP if abs(gap) > _LANDED * self._move else 1.0
+                stride, whole = share * gap, share * self._landing / (1 - _LANDING_STEP / 2)
             span, stride = (whole, stride) if whole <= span else (span, stride * span / whole)
         if span == math.inf:
             return False
-        left = self._set_point(time + span) - reading - stride
+        left = self._set_point(time + span) - self._set_point(time) + (gap - stride)
         self._is_behind = not gap or gap * left > 0
         if self._is_behind:
             self._add(end if span == end - time else time + span, reading + stride)
@@ -162,6 +172,10 @@ class _March:
             self.found.corners.append(met := time + span * gap / (gap - left))
             self._add(met, self._set_point(met))
         return True
+
+    def _lands(self, gap: float, rate: float) -> bool:
+        """Whether at this rate it would meet a set point that stands still sooner than `_landing`."""
+        return self._set_point(self.time) == self._segment.target and 0 < gap / rate < self._landing
 
     def _add(self, time: float, reading: float) -> None:
         if reading != self.reading or not self._is_behind:

@@ -73,6 +73,7 @@ class _Visit:
     past: float = -math.inf
     is_due: bool = False
     """The set point has got there."""
+    soaked: float = 0.0
 
 
 class Tracker:
@@ -105,9 +106,16 @@ class Tracker:
             # A peak comes a little after the profile has turned.
             self._reach(before, reading, counts=before.direction != visit.direction)
         if soaking:
-            soaked = self._soaked.setdefault(index % len(self._profile.segments), [0.0, 0.0])
-            soaked[0] += elapsed
-            soaked[1] += elapsed if error <= self._band else 0.0
+            self._soak(elapsed)
+
+    def _soak(self, elapsed: float) -> None:
+        """Count up to this much more of the present soak, by the last reading."""
+        visit = self._visit
+        elapsed = min(elapsed, self._profile.segment(visit.index).soak - visit.soaked)
+        totals = self._soaked.setdefault(visit.index % len(self._profile.segments), [0.0, 0.0])
+        visit.soaked += elapsed
+        totals[0] += elapsed
+        totals[1] += elapsed if self._last_error <= self._band else 0.0
 
     def _reach(self, visit: _Visit, reading: float, *, counts: bool) -> None:
         # With no direction, the profile starts at its target, and there is nothing to overshoot.
@@ -124,6 +132,8 @@ class Tracker:
         return visit.direction * (profile.segment(visit.index + 1).target - visit.target) > 0
 
     def _begin(self, index: int) -> None:
+        if self._visit.soaked:
+            self._soak(math.inf)  # its end fell between two samples
         self._errors = self._all_errors()
         self._visit.is_due = True
         self._short = self._shortfalls(self._before)

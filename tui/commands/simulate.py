@@ -25,7 +25,10 @@ from rootloop.tui.commands.arguments import (
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.fields import read_optional
 from rootloop.tui.formatting import number, read_number
+from rootloop.tui.options.profile import SIMULATED_PROFILE
+from rootloop.tui.views.plots.profile import profile_plots
 from rootloop.tui.views.plots.simulation import graph_columns, shown_graphs, simulation_plots
+from rootloop.tui.views.text.profile import simulation_lines
 from rootloop.tui.views.text.simulation import (
     describe_change,
     describe_limit,
@@ -50,6 +53,7 @@ _REPEATED = {
     "noise": ("LOOP:RMS", "add random noise to each sample of this measurement"),
     "graph": ("SIGNAL:LOW:HIGH", "draw this output or input, up to six; the axis limits may be left out"),
 }
+_NOT_FOR_A_PROFILE = ("step", "ramp", "load", "load-ramp", "open", "graph", "duration", "dt")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dt", metavar="H", type=read_number, help="spacing of the reported samples")
     parser.add_argument("--fresh", action="store_true", help="ignore the scenario saved with the model")
     parser.add_argument("--csv", metavar="FILE", help="save every signal, a row for each sample")
+    SIMULATED_PROFILE.changed("segments", required=False).add_flags(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
@@ -73,6 +78,10 @@ def run(args: argparse.Namespace) -> Output:
     if not args.fresh and (stale := stale_note(model)):
         warn(stale)
     scenario = _scenario(model, saved, args)
+    if args.segments:
+        return _profile(model, scenario, args)
+    if args.start is not None or args.within is not None or args.repeat > 1 or args.alone:
+        raise RootloopError("--from, --repeat, --within and --no-plan are for a profile; give its --segments")
     result = simulate(model, scenario, sample_period=args.sample_period, continuous=args.continuous)
     if args.csv:
         write_text(args.csv, result.to_csv())
@@ -101,6 +110,33 @@ def run(args: argparse.Namespace) -> Output:
     ]
     columns = graph_columns(len(shown_graphs(model, scenario)))
     return Output(data, [*lines, "", *metrics_table(result)], lambda: simulation_plots(result), columns)
+
+
+def _profile(model: Model, scenario: Scenario, args: argparse.Namespace) -> Output:
+    from rootloop.core.planning.simulation import simulate_profile
+
+    for flag in _NOT_FOR_A_PROFILE:
+        if getattr(args, flag.replace("-", "_")) not in (None, []):
+            raise RootloopError(f"--{flag} does not go with --segments")
+    loop = running_loop(model, scenario, sample_period=args.sample_period, continuous=args.continuous)
+    given = SIMULATED_PROFILE.given(args)
+    result = simulate_profile(loop, planned=not given.pop("alone"), **given)
+    if args.csv:
+        write_text(args.csv, result.to_csv())
+    data = {
+        "t": result.t,
+        "y": [result.y],
+        "u": [result.u],
+        **verdict_keys(result.stability),
+        "setpoints": [result.setpoints],
+        "outputs": model.outputs,
+        "inputs": model.inputs,
+        "verdict_covers": result.covers,
+        "tracking": asdict(result.tracking),
+        "shortfalls": result.plan and [asdict(shortfall) for shortfall in result.plan.shortfalls],
+        "notes": result.notes,
+    }
+    return Output(data, simulation_lines(result), lambda: profile_plots(result)[:2])
 
 
 def _scenario(model: Model, saved: Scenario, args: argparse.Namespace) -> Scenario:

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -22,6 +23,7 @@ from rootloop.tui.formatting import number, read_number, table
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.everywhere import file_stem
 from rootloop.tui.screens.simulator import settings
+from rootloop.tui.screens.simulator.profile import ProfileScreen, ask_profile
 from rootloop.tui.screens.simulator.window import TimeWindow
 from rootloop.tui.screens.working_point import MOVE, ask_working_point, offered
 from rootloop.tui.terminal import printable
@@ -56,6 +58,7 @@ class SimulatorScreen(ProgramScreen):
         offers the rig's own. It shows in the inputs; the outputs drawn are the true ones.
 
         A model with a curve runs that curve, and any schedule of gains, from rest at its working point (@).
+        One loop can also follow ramps and soaks from cold, in the rig's own units (r).
 
         In the metrics, the error is the set point less the output, and IAE is the integral of its size.
         Overshoot, rise (10 to 90 %) and settling (2 %) describe an output's last set-point change; they are
@@ -80,6 +83,7 @@ class SimulatorScreen(ProgramScreen):
         Action("0", "edit", "Limits", "Limit an actuator's range and rate; anti-windup", (settings.limits,)),
         Action("d", "edit_sampling", "Sampling", "Set the controller's sample period"),
         Action("n", "edit", "Noise", "Add noise to the measurements", (settings.noise,)),
+        Action("r", "open_profile", "Ramp and soak", "Run a profile or a cold start, as the bench would"),
         MOVE,
         Action("v", "next_view", "View", "Next view: graphs, metrics, settings"),
         Action(
@@ -111,13 +115,17 @@ class SimulatorScreen(ProgramScreen):
         self._view, self._page, self._window, self._overlay = "settings", 0, TimeWindow(0), False
         self._problem = ""
         self._answer = Text()
+        self._profile: dict[str, Any] = {}
 
     def body(self) -> ComposeResult:
         yield self._verdict
         yield self._canvas
 
     def actions(self) -> Sequence[Action]:
-        return offered(self.ACTIONS, self.workspace.model)
+        model = self.workspace.model
+        return [
+            a for a in offered(self.ACTIONS, model) if a.method != "open_profile" or model.shape == (1, 1)
+        ]
 
     def heading(self) -> str:
         if self._view == "graphs" and self._run and self._window.cursor is not None:
@@ -198,6 +206,10 @@ class SimulatorScreen(ProgramScreen):
         model = await settings.sampling(self, self.workspace.model)
         if model is not None and model != self.workspace.model:
             self.workspace.update(model)
+
+    async def open_profile(self) -> None:
+        if await ask_profile(self, self._profile):
+            await self.app.push_screen(ProfileScreen(self._profile))
 
     def move_working_point(self) -> Awaitable[None]:
         return ask_working_point(self)

@@ -1,13 +1,24 @@
 """A plan, and how well a profile was followed, in words. The bench and the simulator both show these."""
 
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 from rootloop.core.planning.plan import Plan, Shortfall
 from rootloop.core.planning.tracking import Soak, Tracking
 from rootloop.core.wording import counted
 from rootloop.devices.experiments.times import spelt_time
 from rootloop.tui.formatting import number
 
+if TYPE_CHECKING:
+    from rootloop.core.planning.simulation import ProfileSimulation
+
 MOST_LINES = 3
 """Of shortfalls, or of soaks; the worst are shown."""
+_UNSEEN = 0.01
+"""An overshoot of under this share of the band is none."""
 
 
 def rough_time(seconds: float) -> str:
@@ -20,6 +31,38 @@ def rough_time(seconds: float) -> str:
 def _amount(value: float, unit: str, digits: int = 2) -> str:
     """A large one keeps all its whole digits."""
     return f"{number(value, max(digits, len(f'{abs(value):.0f}')))} {unit}".rstrip()
+
+
+def written_segments(segments: Iterable[tuple[float, float, float]]) -> str:
+    """As they are typed."""
+
+    def soak(seconds: float) -> str:
+        size, unit = next(
+            (pair for pair in ((3600, "h"), (60, "m")) if seconds and not seconds % pair[0]), (1, "")
+        )
+        return number(seconds / size, 12) + unit
+
+    return " ".join(
+        f"{number(target, 12)}:{number(rate, 12)}:{soak(time)}" for target, rate, time in segments
+    )
+
+
+def simulation_lines(run: ProfileSimulation) -> list[str]:
+    (unit,), (input_unit,), verdict = run.model.output_units, run.model.input_units, run.stability
+    how = (
+        "controller alone"
+        if run.plan is None
+        else "set point shaped"
+        if run.plan.shaped
+        else "output planned"
+    )
+    return [
+        f"{verdict.verdict.upper()} ({run.covers}; {how})"
+        + (f": {verdict.reason}" if verdict.reason else ""),
+        *run.notes,
+        *tracking_lines(run.tracking, unit),
+        *(plan_lines(run.plan, unit, input_unit) if run.plan else ()),
+    ]
 
 
 def plan_lines(plan: Plan, unit: str, input_unit: str) -> list[str]:
@@ -35,23 +78,27 @@ def plan_lines(plan: Plan, unit: str, input_unit: str) -> list[str]:
 
 
 def _shortfall(plan: Plan, shortfall: Shortfall, unit: str, input_unit: str) -> str:
-    segment, limit = plan.profile.segment(shortfall.segment - 1), _amount(shortfall.input, input_unit, 3)
+    segment, output = plan.profile.segment(shortfall.segment - 1), shortfall.input
+    limit = "" if output is None else f", at {_amount(output, input_unit, 3)} output"
     target, length = _amount(segment.target, unit, 5), rough_time(shortfall.ends - shortfall.begins)
     if shortfall.ends >= plan.segments[-1].ends and shortfall.segment == len(plan.profile.segments):
         last = _amount(plan.at(plan.responses, shortfall.ends), unit, 3)
-        return f"Cannot reach {target}: with the output at {limit} the reading gets to {last}."
-    if not segment.rate and shortfall.ends < plan.segment(shortfall.segment - 1).ends:
-        return f"Reaching {target} takes {length}, with the output at up to its limit of {limit}."
-    when = f"{rough_time(shortfall.begins)} in" if shortfall.begins >= plan.lag else "at the start"
+        in_time = "" if segment.soak == math.inf else " in time"
+        return f"Cannot reach {target}{in_time}: it gets to {last}{limit}."
+    own = next(each for each in plan.segments if shortfall.begins < each.ends or each is plan.segments[-1])
+    if not segment.rate and shortfall.begins == own.begins and shortfall.ends < own.ends:
+        return f"Reaching {target} takes {length}{limit}."
+    when = f"from {rough_time(shortfall.begins)}" if shortfall.begins >= plan.lag else "at first"
     return (
-        f"Cannot keep up in segment {shortfall.segment}, {when}: up to {_amount(abs(shortfall.gap), unit)} "
-        f"{'above' if shortfall.gap > 0 else 'below'} for {length}, at {limit}."
+        f"Cannot keep up {when} (segment {shortfall.segment}): {_amount(abs(shortfall.gap), unit)} "
+        f"{'over' if shortfall.gap > 0 else 'under'} at worst, for {length}{limit}."
     )
 
 
 def tracking_lines(tracking: Tracking, unit: str) -> list[str]:
     """The errors and the overshoot; then each target that was missed, and each soak."""
-    overshoot = f"overshoot {_amount(tracking.overshoot, unit)}" if tracking.overshoot else "no overshoot"
+    shows = tracking.overshoot > _UNSEEN * tracking.band
+    overshoot = f"overshoot {_amount(tracking.overshoot, unit)}" if shows else "no overshoot"
     lines = [
         f"Worst error {_amount(tracking.worst, unit)} at {rough_time(tracking.worst_at)}, "
         f"RMS {_amount(tracking.rms, unit)}, {overshoot}."
