@@ -95,7 +95,9 @@ class _Planner:
         self._lag = dynamics.delay + dynamics.lags + period
         self._smoothing = max(SMOOTHING * self._lag, period)
         self._finest = max(self._smoothing / 3, period / 2)
-        self._span = profile.span(start.reading) or 1.0
+        # A hold where the rig already is has no span, but its errors still need a scale.
+        nudge = dynamics.gain(start.reading, 1 / self._lag) * abs(dynamics.drive(1.0) - dynamics.drive(0.0))
+        self._span = max(profile.span(start.reading), nudge) or 1.0
         self._limits = self._drive_limits()
         self._slope = self._starting_slope()
         # What was sent before the start acts until the dead time is over.

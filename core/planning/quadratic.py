@@ -10,6 +10,8 @@ from rootloop.core.arrays import Floats
 from rootloop.core.planning.dynamics import CannotPlan
 
 _MOST_STEPS = 80
+_FIRST_FORCE = 1e7
+"""From far above, the forces come down in a few steps. From below they can only creep up."""
 _GAP = 1e-10
 """The mean product of slack and multiplier at which it stops, for a problem scaled to about 1."""
 
@@ -22,7 +24,7 @@ def solve(
     `system` holds the cost and the equalities, with their multipliers among the unknowns, in an order that
     keeps it banded. A bound yields by `give` times its force, so one that has some can always be met.
     """
-    z, slack, force = np.zeros(len(right)), np.ones(len(bounds)), np.ones(len(bounds))
+    z, slack, force = np.zeros(len(right)), np.ones(len(bounds)), np.full(len(bounds), _FIRST_FORCE)
     across, unmet = rows.T.tocsr(), 1.0
     for _ in range(_MOST_STEPS):
         pause()

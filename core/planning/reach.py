@@ -15,6 +15,7 @@ from rootloop.core.planning.profile import Profile, Segment
 Store = Callable[[float], tuple[float, float, float]]
 """From a reading to the loss, its slope and the capacity."""
 
+_MOST_TIMES = 200_000
 _STEPS = 40
 """Each move is made in about so many steps."""
 _LANDED, _LANDING_STEP = 0.005, 0.25
@@ -113,7 +114,9 @@ class _March:
         self._move = max(abs(segment.target - start), abs(segment.target - self.reading))
 
     def _set_point(self, time: float) -> float:
-        return self._segment.set_point(self._start, time - self._begins)
+        segment, elapsed = self._segment, time - self._begins
+        has_arrived = time >= self._begins + segment.ramp_time(self._start)
+        return segment.target if has_arrived else segment.set_point(self._start, elapsed)
 
     def run(self, until: float, near: float = 0.0) -> None:
         """Without an end, until the reading is this `near` the target, or goes no farther."""
@@ -143,7 +146,7 @@ class _March:
         time, reading = self.time, self.reading
         (loss, leak, capacity), gap = self._store(reading), self._set_point(time) - reading
         rises = (gap or self._set_point(end) - reading or loss - self._drives[0]) > 0
-        net = self._drives[rises] - loss
+        net = self._drives[1 if rises else 0] - loss
         room = abs(net) / leak if leak > 0 else math.inf
         span, stride = end - time, 0.0
         if not self._is_behind:
@@ -156,13 +159,13 @@ class _March:
             end = min(end, self._moves_from)
             span = end - time
         elif net and room > _STALLED * (self._move or room):
-            stride = math.copysign(min(self._move / _STEPS or math.inf, room / 8), net)
+            stride = math.copysign(min(max(self._move, abs(gap)) / _STEPS or math.inf, room / 8), net)
             whole = self._store(reading + stride / 2)[2] * stride / (net - leak * stride / 2)
-            if self._lands(gap, stride / whole):
+            if self._lands(gap, whole / stride):
                 share = _LANDING_STEP if abs(gap) > _LANDED * self._move else 1.0
                 stride, whole = share * gap, share * self._landing / (1 - _LANDING_STEP / 2)
             span, stride = (whole, stride) if whole <= span else (span, stride * span / whole)
-        if span == math.inf:
+        if span == math.inf or (end == room == math.inf and gap * net < 0):
             return False
         left = self._set_point(time + span) - self._set_point(time) + (gap - stride)
         self._is_behind = not gap or gap * left > 0
@@ -173,12 +176,15 @@ class _March:
             self._add(met, self._set_point(met))
         return True
 
-    def _lands(self, gap: float, rate: float) -> bool:
-        """Whether at this rate it would meet a set point that stands still sooner than `_landing`."""
-        return self._set_point(self.time) == self._segment.target and 0 < gap / rate < self._landing
+    def _lands(self, gap: float, slowness: float) -> bool:
+        """Whether at this time for each unit it would meet a set point that stands still sooner than `_landing`."""
+        is_closing = gap != 0 and gap * slowness >= 0
+        return self._set_point(self.time) == self._segment.target and gap * slowness < self._landing and is_closing
 
     def _add(self, time: float, reading: float) -> None:
         if reading != self.reading or not self._is_behind:
             self._heading = reading - self.reading
+        if len(self.found.times) > _MOST_TIMES:
+            raise CannotPlan("the profile is too long to plan")
         self.found.times.append(time)
         self.found.readings.append(reading)
