@@ -77,6 +77,7 @@ class LinearDynamics:
             (lags[0] if self._leak and lags else 1.0) / abs(gain), self._least_capacity(lags)
         )
         self.lags = sum(sorted(1 / abs(pole) for pole in function.poles if pole)[: len(function.poles) - 1])
+        self.lags += sum(1 / abs(zero) for zero in function.zeros if zero.real > 0)  # these act as dead time
         self.trusted = trusted_range(reading, gain if self._leak else math.inf, actuator)
 
     def _least_capacity(self, lags: list[float]) -> float:

@@ -28,7 +28,7 @@ class Start:
 
 @result(begins="s", ends="s")
 @dataclass(frozen=True)
-class Shortfall:
+class ProfileShortfall:
     """A stretch in which the rig cannot keep up: the planned reading is outside the profile's band.
 
     segment: in which it begins, counted from 1.
@@ -78,7 +78,7 @@ class Plan:
     inputs: tuple[float, ...]
     responses: tuple[float, ...]
     shaped: tuple[float, ...] = ()
-    shortfalls: tuple[Shortfall, ...] = ()
+    shortfalls: tuple[ProfileShortfall, ...] = ()
     segments: tuple[PlannedSegment, ...] = field(default=(), repr=False)
     flat_out: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     """From when to when the input is at a limit, while the reading is behind the profile."""

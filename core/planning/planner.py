@@ -20,7 +20,7 @@ from rootloop.core.planning.dynamics import (
     lasting_share,
 )
 from rootloop.core.planning.nearest import Limits, Wanted, nearest
-from rootloop.core.planning.plan import PLANNED_REPEATS, Plan, PlannedSegment, Shortfall, Start
+from rootloop.core.planning.plan import PLANNED_REPEATS, Plan, PlannedSegment, ProfileShortfall, Start
 from rootloop.core.planning.profile import Profile
 from rootloop.core.planning.reach import Leg, Reach, reach
 from rootloop.core.planning.shaping import shaped_set_points
@@ -94,16 +94,17 @@ class _Planner:
         self._dynamics, self._profile, self._start, self._actuator = dynamics, profile, start, actuator
         self._lag = dynamics.delay + dynamics.lags + period
         self._smoothing = max(SMOOTHING * self._lag, period)
-        self._finest = max(self._smoothing / 3, period / 2)
+        self._finest = max(self._smoothing / 6, period / 2)
         # A hold where the rig already is has no span, but its errors still need a scale.
         nudge = dynamics.gain(start.reading, 1 / self._lag) * abs(dynamics.drive(1.0) - dynamics.drive(0.0))
         self._span = max(profile.span(start.reading), nudge) or 1.0
         self._limits = self._drive_limits()
-        self._slope = self._starting_slope()
+        drift = self._drift()
+        slope = start.slope or drift or 0.0
         # What was sent before the start acts until the dead time is over.
-        self._first_reading = start.reading + self._slope * dynamics.delay
-        self._states, needed = dynamics.states(self._first_reading, self._slope)
-        self._first_load = needed - self._limits.held
+        self._first_reading = start.reading + slope * dynamics.delay
+        self._states, needed = dynamics.states(self._first_reading, slope)
+        self._first_load = needed - self._limits.held if drift is None else 0.0
 
     def _drive_limits(self) -> Limits:
         dynamics, actuator, reading = self._dynamics, self._actuator, self._start.reading
@@ -117,14 +118,14 @@ class _Planner:
         low, high = (held - far if math.isinf(low) else low), (held + far if math.isinf(high) else high)
         return Limits(low, high, actuator.rate * mean_slope, min(max(held, low), high))
 
-    def _starting_slope(self) -> float:
+    def _drift(self) -> float | None:
+        """The slope that the model gives a rig whose input is at a limit, if nothing better is known."""
         start, (low, high) = self._start, self._dynamics.trusted
-        if start.slope is not None:
-            return start.slope
-        if self._actuator.low < start.input < self._actuator.high or not low <= start.reading <= high:
-            return 0.0
+        is_held = self._actuator.low < start.input < self._actuator.high
+        if start.slope is not None or is_held or not low <= start.reading <= high:
+            return None
         loss, _, capacity = self._dynamics.store(start.reading)
-        return (self._limits.held - loss) / capacity if capacity else 0.0
+        return (self._limits.held - loss) / capacity if capacity else None
 
     def _load(self, reading: float) -> float:
         return self._first_load * lasting_share(self._dynamics.trusted, self._start.reading, reading)
@@ -205,7 +206,9 @@ class _Planner:
         )
         inputs = np.array([self._input(drive) for drive in np.interp(times, sent, drives).tolist()])
         responses = np.interp(times, [0.0, *grid], [self._start.reading, *readings])
-        set_points = np.zeros(len(times))
+        segments, set_points = tuple(map(self._segment, legs)), np.zeros(len(times))
+        if legs[-1].reached <= legs[-1].ends:  # these two are kept for ever
+            inputs[-1], responses[-1] = segments[-1].holding, legs[-1].target
         for leg in legs:
             later = times >= leg.begins
             set_points[later] = np.interp(times[later], [leg.begins, leg.arrives], [leg.start, leg.target])
@@ -220,14 +223,14 @@ class _Planner:
             tuple(inputs.tolist()),
             tuple(responses.tolist()),
             shortfalls=tuple(self._shortfalls(legs, times, gaps, inputs, flat_out)),
-            segments=tuple(self._segment(leg) for leg in legs),
+            segments=segments,
             flat_out=tuple(stretches),
             lag=self._lag,
         )
 
     def _shortfalls(
         self, legs: list[Leg], times: Floats, gaps: Floats, inputs: Floats, flat_out: Bools
-    ) -> Iterator[Shortfall]:
+    ) -> Iterator[ProfileShortfall]:
         band = self._profile.band(self._start.reading) or math.inf
         runs = [run for side in (1, -1) for run in _runs((side * gaps > band) & (times <= legs[-1].ends))]
         for first, last in sorted(runs):
@@ -236,7 +239,7 @@ class _Planner:
             gap = max(gaps[first : last + 1].tolist(), key=abs)
             if times[last] - begins < self._smoothing and abs(gap) < 2 * band:
                 continue  # a corner that is rounded
-            yield Shortfall(
+            yield ProfileShortfall(
                 segment + 1, begins, float(times[last]), gap, limited.item(0) if limited.size else None
             )
 

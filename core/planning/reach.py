@@ -111,6 +111,7 @@ class _March:
 
     def begin(self, segment: Segment, start: float, begins: float) -> None:
         self._segment, self._start, self._begins, self.reached = segment, start, begins, math.inf
+        self._is_landing = False
         self._move = max(abs(segment.target - start), abs(segment.target - self.reading))
 
     def _set_point(self, time: float) -> float:
@@ -162,6 +163,8 @@ class _March:
             stride = math.copysign(min(max(self._move, abs(gap)) / _STEPS or math.inf, room / 8), net)
             whole = self._store(reading + stride / 2)[2] * stride / (net - leak * stride / 2)
             if self._lands(gap, whole / stride):
+                self.found.corners += [] if self._is_landing else [time]
+                self._is_landing = True
                 share = _LANDING_STEP if abs(gap) > _LANDED * self._move else 1.0
                 stride, whole = share * gap, share * self._landing / (1 - _LANDING_STEP / 2)
             span, stride = (whole, stride) if whole <= span else (span, stride * span / whole)
@@ -177,9 +180,9 @@ class _March:
         return True
 
     def _lands(self, gap: float, slowness: float) -> bool:
-        """Whether at this time for each unit it would meet a set point that stands still sooner than `_landing`."""
-        is_closing = gap != 0 and gap * slowness >= 0
-        return self._set_point(self.time) == self._segment.target and gap * slowness < self._landing and is_closing
+        """Whether it is about to meet a set point that stands still. `slowness` is one over its rate."""
+        is_still = self._set_point(self.time) == self._segment.target
+        return is_still and gap != 0 and 0 <= gap * slowness < self._landing
 
     def _add(self, time: float, reading: float) -> None:
         if reading != self.reading or not self._is_behind:

@@ -56,7 +56,7 @@ class ProfileSimulation:
     `to_csv()` gives the text of a table with a row for each sample.
 
     >>> from rootloop.core import Model, simulate_profile
-    >>> oven = Model.single_loop("2/(100s+1)", "pi(5, 50)", input_units=("%",))
+    >>> oven = Model.single_loop("2/(100s+1)", "pid(5, 50)", input_units=("%",))
     >>> simulate_profile(oven, [(150, 120, 300)], start=20).plan.shortfalls[0].input
     100.0
     """

@@ -14,7 +14,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.control.schedule import GainSchedule
 from rootloop.core.errors import RootloopError
 from rootloop.core.model.curve import Curve
-from rootloop.core.planning.plan import Plan, PlannedSegment, Shortfall
+from rootloop.core.planning.plan import Plan, PlannedSegment, ProfileShortfall
 from rootloop.core.planning.profile import Profile
 from rootloop.core.planning.tracking import Soak, Tracking
 from rootloop.devices.drivers.driver import Channel, Device, Reading
@@ -39,7 +39,7 @@ from rootloop.devices.keeper.status import Notice, Status
 
 _LONGEST_MESSAGE = 50_000_000
 _VALUES = (Channel, Connection, Device, GainForm, Limits, Notice, Pid, Reading, RunResult, RunState, Safety)
-_FROM_MODELS = (Curve, GainSchedule, ModelController, Plan, Planned, PlannedSegment, Profile, Shortfall)
+_FROM_MODELS = (Curve, GainSchedule, ModelController, Plan, Planned, PlannedSegment, Profile, ProfileShortfall)
 _EXPERIMENTS = (
     AutotuneTest,
     GainTrial,

@@ -323,6 +323,8 @@ class SimulatorScreen(ProgramScreen):
             return "change the setting by its number, or the model in the editor (E)"
         if self._run is None or self._view == "settings":
             return "change a setting by its number; 1 starts the run"
+        if not self._run.stability.stable and self._run.scenario.open_loops:
+            return "3 closes the open loops again; this verdict is with them open"
         if not self._run.stability.stable:
             pairing = "" if self._run.model.shape == (1, 1) else "; I checks the pairing"
             return f"L, then t finds stable gains{pairing}"

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from rootloop.core.planning.plan import Plan, Shortfall
+from rootloop.core.planning.plan import Plan, ProfileShortfall
 from rootloop.core.planning.tracking import Soak, Tracking
 from rootloop.core.wording import counted
 from rootloop.devices.experiments.times import spelt_time
@@ -77,7 +77,7 @@ def plan_lines(plan: Plan, unit: str, input_unit: str) -> list[str]:
     return lines or [f"By the model the rig keeps up throughout, with its output from {inputs}."]
 
 
-def _shortfall(plan: Plan, shortfall: Shortfall, unit: str, input_unit: str) -> str:
+def _shortfall(plan: Plan, shortfall: ProfileShortfall, unit: str, input_unit: str) -> str:
     segment, output = plan.profile.segment(shortfall.segment - 1), shortfall.input
     limit = "" if output is None else f", at {_amount(output, input_unit, 3)} output"
     target, length = _amount(segment.target, unit, 5), rough_time(shortfall.ends - shortfall.begins)
