@@ -64,6 +64,16 @@ def test_a_rough_model_finds_a_lag_with_dead_time():
     assert found.effect(25) == pytest.approx(0.04 * (1 - 1 / math.e), rel=0.001)
 
 
+def test_a_rough_model_is_of_the_rig_as_it_is_now_and_outlasts_a_still_output():
+    levels, readings = [20.0 + 10 * (k // 12 % 2) for k in range(500)], [0.0]
+    for k in range(500):
+        readings.append(0.9 * readings[-1] + (1 + (k > 455)) * (levels[k - 5] - 25))
+    found = fit_rough_model(readings, levels, 6, 400, None)
+    assert found.push == pytest.approx(2, rel=0.15)
+    noise = np.random.default_rng(0).normal(0, 1, 201).tolist()
+    assert fit_rough_model(noise, [25.0] * 200, 2, 1, found).push == pytest.approx(found.push, rel=0.05)
+
+
 def test_a_rough_model_foresees_what_a_second_lag_still_holds():
     running, levels = oven(lags=(1e5, 16), delay=0).start(), [0.0] * 20 + [30.0] * 25
     readings = [running.y, *(running.hold(level) or running.y for level in levels)]
@@ -128,11 +138,13 @@ def test_a_rig_that_does_not_answer_gets_brief_pulses_and_after_a_quarter_hour_a
     outputs = flown(oven(0.015, noise=0.3), {"answer_within": 1e4}, around=50, duration=1000)[2][15:]
     pulses = np.flatnonzero(np.diff(outputs[:880]) > 0) + 1
     assert pulses[0] == 30 and pulses[3:] / pulses[2:-1] == pytest.approx(1.4, abs=0.25)
-    assert 1.2 < outputs[:880].mean() / 20 < 1.6
+    assert (outputs[pulses[-2] : pulses[-1]] - 20).sum() == pytest.approx(20 * pulses[-2] / 8, rel=0.1)
     assert outputs[880] == 20 < outputs[902:].min()
 
 
-@pytest.mark.parametrize(("noise", "delay", "share"), [(0.003, 3, 0.25), (0.5, 3, 0.6), (0.003, 60, 0.125)])
+@pytest.mark.parametrize(
+    ("noise", "delay", "share"), [(0.003, 3, 0.25), (0.25, 5, 0.48), (0.5, 3, 0.6), (0.003, 60, 0.125)]
+)
 def test_the_output_swings_by_a_quarter_unless_noise_needs_more_or_the_reading_moves_too_far(
     flown, monkeypatch, noise, delay, share
 ):
@@ -172,6 +184,16 @@ def test_a_rig_that_goes_the_wrong_way_gets_no_gains(flown):
     result, _, outputs, readings = flown(oven(-3, lags=(30, 3)), around=50)
     assert "away from 50" in result.reason
     assert outputs.max() == 20 and readings.min() > 20 - 30
+
+
+def test_an_inverse_response_that_starts_at_once_is_waited_out(flown):
+    result = flown(replace(oven(1, (60, 40), delay=0), lead=-80), around=50)[0]
+    assert result.outcome == "finished", result.reason
+
+
+def test_a_reading_that_has_answered_and_settled_is_not_taken_for_a_pulses_echo(flown):
+    _, past, outputs, _ = flown(oven(1, (3, 1), delay=100, noise=0.003), around=60)
+    assert past <= 0.25 and outputs[160:].max() < 50
 
 
 def test_a_small_rise_far_above_the_noise_is_room_enough(flown):

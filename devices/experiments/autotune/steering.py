@@ -19,7 +19,7 @@ SWING = 0.25
 ANSWER_NOISES, LEAST_ANSWER = 5.0, 0.02
 """A reading has answered once it has moved by so many times the noise, and further than a room drifts."""
 SURE_ANSWER = 0.15
-"""A reading that has gone so far is steered at once, as waiting could take a strong rig past the aim."""
+"""A reading that has gone so far has answered the step itself, even if it has stopped moving since."""
 HYSTERESIS_NOISES = 2.0
 """The reading has crossed the aim once it is so many times the noise beyond, or noise would switch it."""
 PULSE_SHARE, PULSE_SPACING = 1 / 8, 1.4
