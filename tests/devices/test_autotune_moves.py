@@ -191,11 +191,6 @@ def test_an_inverse_response_that_starts_at_once_is_waited_out(flown):
     assert result.outcome == "finished", result.reason
 
 
-def test_a_reading_that_has_answered_and_settled_is_not_taken_for_a_pulses_echo(flown):
-    _, past, outputs, _ = flown(oven(1, (3, 1), delay=100, noise=0.003), around=60)
-    assert past <= 0.25 and outputs[160:].max() < 50
-
-
 def test_a_small_rise_far_above_the_noise_is_room_enough(flown):
     result, past, _, _ = flown(oven(0.03, noise=0.002), {"unit": "C", "output_name": "heater"}, around=21)
     assert result.outcome == "finished", result.reason

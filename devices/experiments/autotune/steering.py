@@ -18,8 +18,6 @@ SWING = 0.25
 """The output swings by this share of the one that holds the aim. Few actuators curve much within that."""
 ANSWER_NOISES, LEAST_ANSWER = 5.0, 0.02
 """A reading has answered once it has moved by so many times the noise, and further than a room drifts."""
-SURE_ANSWER = 0.15
-"""A reading that has gone so far has answered the step itself, even if it has stopped moving since."""
 HYSTERESIS_NOISES = 2.0
 """The reading has crossed the aim once it is so many times the noise beyond, or noise would switch it."""
 PULSE_SHARE, PULSE_SPACING = 1 / 8, 1.4
@@ -137,7 +135,7 @@ class Steering(ABC):
                     self._brake()
                     return True
                 is_judged = age >= SHOWN * answered
-                if share - foot > SURE_ANSWER + clear or (is_judged and speed * answered > clear / 2):
+                if is_judged and speed * answered > clear / 2:
                     return True
                 if is_judged and SHOWN * pulse_ends > answered:
                     return False
