@@ -142,6 +142,7 @@ def test_a_rig_that_does_not_answer_gets_brief_pulses_and_after_a_quarter_hour_a
     assert outputs[880] == 20 < outputs[902:].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "delay", "share"), [(0.003, 3, 0.25), (0.25, 5, 0.48), (0.5, 3, 0.6), (0.003, 60, 0.125)]
 )
@@ -155,12 +156,14 @@ def test_the_output_swings_by_a_quarter_unless_noise_needs_more_or_the_reading_m
     assert (high - low) / 2 / 30 == pytest.approx(share, rel=0.25)
 
 
+@pytest.mark.slow
 def test_noise_does_not_count_as_crossing_the_working_point(flown):
     result, _, outputs, _ = flown(oven(lags=(100, 10), delay=10, noise=0.3), around=50)
     swing = outputs[round(result.findings["swings_from"]) :]
     assert np.count_nonzero(swing < 25) > 20 and np.count_nonzero(swing > 35) > 20
 
 
+@pytest.mark.slow
 def test_a_weak_rig_is_given_full_output_only_by_stages(flown):
     outputs = flown(oven(0.4, lags=(300, 8)), around=50)[2]
     highest = np.unique(np.maximum.accumulate(outputs))[1:]
@@ -168,6 +171,7 @@ def test_a_weak_rig_is_given_full_output_only_by_stages(flown):
     assert len(highest) <= 6 and (highest[3:] <= 1.7 * highest[2:-1]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kcs", "fits"), [([1, 1.2, 1.35], 3), ([1.2**k for k in range(20)], 7)])
 def test_it_ends_when_the_gains_agree_or_after_seven_fits(flown, monkeypatch, kcs, fits):
     given_in_turn(monkeypatch, kcs)
@@ -186,6 +190,7 @@ def test_a_rig_that_goes_the_wrong_way_gets_no_gains(flown):
     assert outputs.max() == 20 and readings.min() > 20 - 30
 
 
+@pytest.mark.slow
 def test_an_inverse_response_that_starts_at_once_is_waited_out(flown):
     result = flown(replace(oven(1, (60, 40), delay=0), lead=-80), around=50)[0]
     assert result.outcome == "finished", result.reason
