@@ -19,9 +19,9 @@ def with_tuners_heater(log: Log) -> Log:
     That program heats at full power until a reading is above its target, and stops logging at the first
     that is below it again. It writes `time,temperature` after each period, with times since 1970.
     """
-    if [(column.name, column.unit) for column in log.columns] != [("time", ""), ("temperature", "")]:
+    if sorted((column.words, column.unit) for column in log.columns) != [("temperature", ""), ("time", "")]:
         return log
-    clock, reading = log.columns
+    clock, reading = log.column("time"), log.column("temperature")
     time, values = clock.values, reading.values
     if len(time) < 3 or not time[0] > LEAST_EPOCH or not np.isfinite(values[[0, -2, -1]]).all():
         return log

@@ -14,12 +14,9 @@ from rootloop.core.identification.remarks import Remark
 
 PREDICTS = 6.0
 """For an input that predicts the output exactly: twice a telling name, so that numbers overrule names."""
-DERIVED = -6.0
-"""For a clock or a formula of other columns, which takes away whatever it predicts."""
-UNLIKE = -5.0
-"""For an output that moves in steps, and again if it never moves."""
-COMMAND = -4.0
-"""For a set point or an enabling switch, which acts only through the controller's output."""
+RULED_OUT = -PREDICTS
+"""Takes away all that prediction can give: for a clock or a formula, for an output that steps or never
+moves, and for a set point or an enabling switch, which acts only through the controller's output."""
 IDLE = -1.5
 """For an input that is constant, as in a log that begins with its step; thrice this if it is zero."""
 IN_LOOP = 2.5
@@ -64,7 +61,10 @@ def choose(survey: Survey, inputs: Sequence[Column] | None, outputs: Sequence[Co
     given = (*(inputs or ()), *(outputs or ()))
     trace_of = {trace.column: trace for trace in survey.traces}
     free = [trace for trace in survey.traces if trace.column not in given]
-    readings = sorted(free, key=lambda trace: -_as_output(survey, trace))[:MOST_OUTPUTS]
+    # However little else there is, what rises steadily in every row is no reading.
+    ticks = {t for t in free if t in survey.clocks and np.diff(t.values).min() > 0}
+    readings = [trace for trace in free if trace not in ticks or trace.column.suggests == "output"]
+    readings = sorted(readings, key=lambda trace: -_as_output(survey, trace))[:MOST_OUTPUTS]
     readings = readings if outputs is None else [trace_of[column] for column in outputs[:1]]
     drives = free if inputs is None else [trace_of[column] for column in inputs[:1]]
     roles = Roles(None, tuple(inputs or ()), tuple(outputs or (y.column for y in readings[:1])))
@@ -87,7 +87,9 @@ def _as_input(survey: Survey, trace: Trace) -> float:
     points = trace.column.hint.as_input
     if trace.column.suggests == "output" and trace.is_stepped and trace.range:
         points = 0.0  # a temperature that is stepped is something that was set
-    points += DERIVED * (trace in survey.derived or trace in survey.echoes) - IN_LOOP * (trace in survey.held)
+    points += RULED_OUT * (trace in survey.derived or trace in survey.echoes) - IN_LOOP * (
+        trace in survey.held
+    )
     return points if trace.range else points + IDLE * (1 if trace.values[0] else 3)
 
 
@@ -96,8 +98,8 @@ def _as_output(survey: Survey, trace: Trace) -> float:
         alike = other.column.suggests == "output" and other.column.unit == trace.column.unit
         return alike and not other.is_stepped and other not in survey.derived
 
-    points = trace.column.hint.as_output + DERIVED * (trace in survey.derived)
-    points += UNLIKE * (trace.is_stepped + (not trace.range)) + IN_LOOP * (trace in survey.held)
+    points = trace.column.hint.as_output + RULED_OUT * (trace in survey.derived)
+    points += RULED_OUT * (trace.is_stepped + (not trace.range)) + IN_LOOP * (trace in survey.held)
     if is_reading(trace):
         points -= LIKELY * (1 - trace.range / max(other.range for other in filter(is_reading, survey.traces)))
     return points
@@ -126,7 +128,7 @@ def _pairs(survey: Survey, drives: Sequence[Trace], y: Trace) -> list[Pair]:
         is_rougher = u.is_stepped or u.roughness > y.roughness
         points = _as_input(survey, u) + as_output + IN_LOOP * reactions[u] - LIKELY * (not is_rougher)
         points += (PREDICTS + LIKELY * pair.is_tagged) * shares[u] ** 0.5
-        pairs.append(pair._replace(points=points + COMMAND * (u in commands)))
+        pairs.append(pair._replace(points=points + RULED_OUT * (u in commands)))
     return pairs
 
 

@@ -91,8 +91,8 @@ class Survey:
     def __init__(self, traces: Sequence[Trace], time: Floats) -> None:
         self.traces = traces
         unknown = [trace for trace in traces if trace.range and not trace.column.meaning]
-        self.derived = {t for t in unknown if any(relations.keeps_pace(t.values, c) for c in (time, None))}
-        self.derived |= {trace for trace in unknown if self._is_total(trace)}
+        self.clocks = {t for t in unknown if any(relations.keeps_pace(t.values, c) for c in (time, None))}
+        self.derived = self.clocks | {trace for trace in unknown if self._is_total(trace)}
         signals = [trace for trace in unknown if not trace.is_stepped and trace not in self.derived]
         self.echoes = {trace for trace in signals if self._is_echo(trace)}
         self.held = self._held()

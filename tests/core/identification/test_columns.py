@@ -1,6 +1,7 @@
 """Which column is which, in the logs of running loops. The true ones are known from how each is made."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from rootloop.core.identification.logs import relations
 from rootloop.core.identification.logs.column import Column
 from rootloop.core.identification.logs.log import Log
 from rootloop.core.identification.logs.pairs import predicted_shares
+from rootloop.core.identification.logs.survey import Trace
 from rootloop.core.identification.remarks import UnsettledError
 from tests import step_tests as made
+from tests.benchmarks.log_columns import outcomes
 
 COUNT = 600
 TIME = np.arange(COUNT, dtype=float)
@@ -155,6 +158,11 @@ def test_a_formula_is_not_taken_for_want_of_an_input(key):
     assert log_of({"temp": oven()["y"], "x": oven()[key]}).record().inputs == ()
 
 
+def test_a_clock_is_not_taken_for_want_of_an_output():
+    with pytest.raises(UnsettledError, match="no column is left to be the output"):
+        log_of({"heater": step_test()[0], "x": oven()["clock"]}).record(input="heater")
+
+
 def step_test(at=60, seed=6):
     steps = [(at, 40)]
     return 10 + made.held(TIME, steps), 21 + made.response(TIME, steps, made.lag(90), 2, 9) + noise(seed, 0.2)
@@ -166,8 +174,17 @@ def test_one_step_is_told_from_another_by_its_response():
 
 
 def test_a_step_that_is_like_no_other_stretch_predicts_nothing():
-    spike = 1.0 * (TIME == 301)
-    assert predicted_shares(noise(7, 0.01) + 1.0 * (TIME > 302), [spike + 1e-3 * noise(8, 1)])[0] < 0.2
+    def share(dither):
+        applied = 1.0 * (TIME == 301) + noise(8, dither)
+        return predicted_shares(np.cumsum(np.roll(applied, 1)), [applied])[0]
+
+    assert share(0.005) < 0.5 < share(0.007)
+
+
+def test_a_step_at_about_the_right_time_gets_only_part_of_the_credit():
+    y = made.response(TIME, [(100, 1)], made.lag(54), 1, 0) + noise(15, 0.002)
+    right, late = predicted_shares(y, [1.0 * (TIME >= 100), 1.0 * (TIME >= 120)])
+    assert late < 0.4 < 0.9 < right
 
 
 def test_an_input_that_is_on_from_the_first_row_is_constant():
@@ -248,6 +265,36 @@ def test_a_formula_may_be_rounded_but_not_approximate():
     assert not relations.is_proportional(-4 * y + noise(13, 0.05), y)
     assert not relations.is_proportional(2 * y[:9], y[:9])
     assert relations.is_proportional(2 * y[:16], y[:16])
+
+
+def test_a_running_mean_may_be_rounded_too():
+    y = oven()["humidity"]
+    mean = np.convolve(np.append(np.full(7, y[0]), y), np.full(8, 1 / 8), "valid")
+    assert [relations.is_smoothed(mean + noise(16, size), y) for size in (0.002, 0.004)] == [True, False]
+
+
+def test_a_jump_stands_out_from_a_columns_other_moves():
+    command = 1.0 * (TIME >= 300)
+    assert [relations.obeys(TIME % 2 / 2 + size * command, command) for size in (1.2, 2)] == [False, True]
+
+
+def test_steps_are_larger_than_a_coarse_sensors():
+    def stairs(count):
+        return Trace.of(Column("", "", TIME * (count + 1) // COUNT, ()), slice(None)).is_stepped
+
+    assert (stairs(5), stairs(9)) == (True, False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "named"), [(1, False), (10, True), (26, False), (98, False), (127, True)])
+def test_ordinary_logs_get_their_columns(seed, named):
+    assert outcomes(seed, Path())[named] == "right"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [13, 15, 61])
+def test_ordinary_logs_that_leave_doubt_are_not_guessed(seed):
+    assert outcomes(seed, Path())[False] != "wrong"
 
 
 def test_gains_in_columns_are_the_last_that_ran():
