@@ -17,6 +17,7 @@ from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import UNTOUCHED, Safety, not_off
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest, usual_period
 from rootloop.devices.experiments.base import Experiment, check_channel, check_range
+from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.model_run import Plannable
 from rootloop.devices.experiments.result import RunResult
 from rootloop.devices.keeper import records, requests, whereabouts
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from rootloop.core.model.model import Model
     from rootloop.core.tuning.design import TuningGoals
     from rootloop.devices.experiments.autotune.trial import GainTrial
+    from rootloop.devices.experiments.wiring import Wiring
     from rootloop.devices.logs.tuning import RigTuning
 
 OFF_SECONDS = 60.0
@@ -410,12 +412,15 @@ class Bench(KeeperClient):
 
     def prepared(self, experiment: Experiment, period: float, progress: Progress = no_progress) -> Experiment:
         """As the keeper will run it. One with a model is checked against that, and planned from here."""
+        if isinstance(experiment, LoopTest):
+            self._drive_as(experiment.wiring(self.device))
         if not isinstance(experiment, Plannable) or experiment.model is None:
             return experiment
-        from rootloop.devices.experiments.from_model import model_run
+        from rootloop.devices.experiments.from_model import ChannelModel, model_run
 
         check_channel(experiment.channel, self.device)
         check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)
+        self._drive_as(ChannelModel(experiment.model, self.device, experiment.channel - 1).wiring)
         self.ask(requests.Refresh())
         now = self.trend[-1].readings[experiment.channel - 1]
         return model_run(experiment, self.device, self.status.limits, now, period, progress)
@@ -454,6 +459,9 @@ class Bench(KeeperClient):
 
         if result.obstacle:
             raise RootloopError(f"the gains are not sent: {result.obstacle}")
+        if not self.device.regulates:  # the test may have found how strong the cooler is
+            found = result.fit.record.inputs[0].stage.cool_strength
+            self.set_actuator(cool_strength=found, channel=result.test.channel)
         trial = trial_of(result, self.held_gains(self.device.heat_gains(result.test.channel - 1)))
         trial.check(self.device, self.status.limits)
         return trial
@@ -466,6 +474,11 @@ class Bench(KeeperClient):
         assert proposal
         period = proposal.period if not self.device.regulates else result.fit.sample_period
         self.ask(StartTrial(trial, proposal.wanted, trial_log(result.test.log), round(period, 3)))
+
+    def _drive_as(self, wiring: Wiring) -> None:
+        """A model knows of a relay, or of a cooler's strength, that the connection may not."""
+        for channel, stage in () if self.device.regulates else wiring.stages.items():
+            self.ask(requests.SetStage(stage, channel + 1))
 
     @contextmanager
     def _stopping_if_interrupted(self) -> Iterator[None]:

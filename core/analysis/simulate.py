@@ -158,7 +158,7 @@ def _simulated(
         cause = cause and needs_sampling(loop)
         notes.append(f"{obstacle}, so a relay's window is run as dead time, with no ripple or deadband.")
     elif any(known.stage.delay for known in loop.staged.values()):
-        notes.append("Relays really switch here; the inputs shown are what the controller asks of them.")
+        notes.append("Relays really switch; an input shows what the controller asks of its relay.")
     if cause:
         loop = finely_sampled(loop, duration)
         notes.append(

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
+from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 
 USUAL_LEAST = 0.05
 """The share of its window for which a relay stays on, or off, unless it is given a time of its own."""
 MOST_UNEQUAL = 100.0
 """A cooler is at most so many times as strong as its heater, or as weak."""
-TIMES = ("cycle", "min_on", "min_off", "cool_cycle", "cool_min_on", "cool_min_off")
 _LARGEST = 1e9
 _SLACK = 1e-9
 """Times this share of a window apart are one time."""
@@ -89,9 +89,12 @@ class OutputStage:
         """A key that is None stays as it is."""
         return self.of(self.keys() | {key: value for key, value in keys.items() if value is not None})
 
-    def in_time_unit(self, factor: float) -> "OutputStage":
-        """With every time multiplied by this."""
-        return self.of({key: value * factor if key in TIMES else value for key, value in self.keys().items()})
+    def scaled(self, time: float, output: float = 1.0) -> "OutputStage":
+        """In other units, to which these factors lead."""
+        factors = {"cool_strength": 1.0, "deadband": output}
+        return self.of(
+            {key: significant(value * factors.get(key, time), 12) for key, value in self.keys().items()}
+        )
 
     @property
     def window(self) -> Window | None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rootloop.core.arrays import Floats
+from rootloop.core.control.output_stage import DIRECT, OutputStage
 from rootloop.core.errors import RootloopError
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.results import TIME, readable, result
@@ -46,6 +47,8 @@ class Input:
     """Whether only the moves are known, and not the level that they began from."""
     first_logged: float | None = None
     """The time of its first value, if that comes after the first row."""
+    stage: OutputStage = DIRECT
+    """Its relays and its cooler, where the log declares them. Its levels are what they delivered."""
 
     @classmethod
     def sampled(cls, time: Floats, signal: Signal) -> Input:
@@ -67,6 +70,18 @@ class Input:
 
     def at(self, time: Floats) -> Floats:
         return np.append(self.before, self.levels)[np.searchsorted(self.times, time, side="right")]
+
+    def averaged(self, end: float) -> Input:
+        """With a relay's pulses until `end` as their mean in each window, which is what a plot can show."""
+        window = self.stage.delay
+        if not (window and len(self.times) and 1 <= (count := (end - self.times[0]) // window) <= MAX_ROWS):
+            return self
+        times, edges = (
+            np.append(self.times, max(end, self.times[-1])),
+            self.times[0] + window * np.arange(count + 1),
+        )
+        areas = np.interp(edges, times, np.append(0, np.cumsum(self.levels * np.diff(times))))
+        return replace(self, times=edges[:-1], levels=np.diff(areas) / window)
 
 
 @dataclass(frozen=True)

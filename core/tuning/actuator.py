@@ -127,6 +127,8 @@ def run_at_limits(
 ) -> LimitedRun:
     """A set-point step, and any `load` half way, with the loop's sampling, prefilter and limits."""
     (output, driven), limit = _names(loop), actuator_limit(loop)
+    # A relay's ripple is no overshoot, so it shows only where the noise is asked for too.
+    loop = loop if noisy else loop.averaged()
     noisy = noisy and bool(loop.noise and loop.sample_period)
     scenario = Scenario(
         sample_period=loop.sample_period,
@@ -138,8 +140,7 @@ def run_at_limits(
         duration=duration,
         dt=duration / intervals,
     )
-    # A relay's ripple is no overshoot.
-    run = simulate(replace(loop.averaged(), scenario=scenario, focus=None), progress=progress)
+    run = simulate(replace(loop, scenario=scenario, focus=None), progress=progress)
     if run.stopped and run.stability.stable:
         raise RootloopError(run.stopped[0].lower() + run.stopped[1:].removesuffix("."))
     y, u = run.y[loop.in_view], run.u[loop.model.inputs.index(driven)]

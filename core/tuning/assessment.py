@@ -28,6 +28,7 @@ from rootloop.core.simulation.metrics import StepMetrics
 from rootloop.core.tuning.actuator import LargeStep, large_step, output_noise
 from rootloop.core.tuning.design import INTEGRAL, kind_of, pid_in
 from rootloop.core.tuning.responses import load_iae, small_step
+from rootloop.core.tuning.ripple import ripple
 from rootloop.core.tuning.seen import small_signals
 from rootloop.core.tuning.sensitivity import frequency_samples
 from rootloop.core.tuning.timing import ALLOWANCE
@@ -56,6 +57,7 @@ class Tuning:
     iae_load: for a unit step at the plant's input; infinite if an offset remains.
     output_noise, activity_percent: the RMS that noise causes at the actuator, in its unit and in % of its
         range.
+    ripple: peak to peak in the output at the working point, if the actuator is a relay.
     reduced: the low-order model that the rule worked from.
     dead_time_range: for a Smith predictor, the true dead times that leave it stable.
     notes: what else the user should know.
@@ -115,6 +117,10 @@ class Tuning:
         """`output_noise` in percent of the actuator's range, if both are known."""
         known = self.loop.input_range
         return 100 * self.output_noise / known.span if known and self.output_noise is not None else None
+
+    @property
+    def ripple(self) -> float | None:
+        return ripple(self.loop)
 
     @property
     def overshoot_percent(self) -> float | None:

@@ -1,5 +1,6 @@
 """Telling a model what its rig is like, so that a tuning can reckon with it."""
 
+import math
 from dataclasses import replace
 
 from rootloop.core.loop.period import with_sample_period
@@ -32,8 +33,8 @@ def with_noise(model: Model, output: int, noise: float) -> Model:
 def with_range(model: Model, output: int, span: tuple[float, float] | None) -> Model:
     """The model with this range, or none, on the input of one output's loop."""
     rig, name = saved_rig(model), model.inputs[model.paired_input(output)]
-    at = rig.inputs.get(name, InputRange()).at
-    known = InputRange(low=span[0], high=span[1]) if span else InputRange()
-    if at is not None and known.low <= at <= known.high:
-        known = replace(known, at=at)
+    old, (low, high) = rig.inputs.get(name, InputRange()), span or (-math.inf, math.inf)
+    known = InputRange(low=low, high=high, steeper=old.steeper).with_stage(old.stage)
+    if old.at is not None and known.low <= old.at <= known.high:
+        known = replace(known, at=old.at)
     return with_rig(model, replace(rig, inputs={**rig.inputs, name: known}))

@@ -10,12 +10,15 @@ from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.analysis.all_loops import all_loops_stability
 from rootloop.core.analysis.margins import margins
 from rootloop.core.analysis.step import step_response
+from rootloop.core.control.output_stage import OutputStage
 from rootloop.core.control.pid import Pid
 from rootloop.core.criteria.margins import Margins
 from rootloop.core.criteria.verdict import Stability
 from rootloop.core.errors import RootloopError
+from rootloop.core.loop.rig import InputRange, saved_rig, with_stage
 from rootloop.core.loop.running import RunningLoop, running_loop
 from rootloop.core.loop.scheme_table import needs_others
+from rootloop.core.loop.target_table import with_target
 from rootloop.core.model.model import Model
 from rootloop.core.units import seconds_in
 from rootloop.devices.drivers.driver import (
@@ -55,7 +58,8 @@ class ScaledLoop:
 
     @property
     def plant(self) -> TransferFunction:
-        function, seconds = self.model.loop(self.output)[0], self.time_factor
+        function = self.model.plant.function(self.output, self.model.paired_input(self.output))
+        seconds = self.time_factor
         zeros, poles = (tuple(root / seconds for root in roots) for roots in (function.zeros, function.poles))
         gain = function.gain / seconds**function.relative_degree
         scaled = TransferFunction(gain, zeros, poles, function.delay * seconds)
@@ -72,13 +76,18 @@ class ScaledLoop:
             pid = replace(pid, tt=limit.tracking)
         return rescaled(pid, self.time_factor, self.measurement_factor, self.output_factor)
 
+    def on(self, channel: Channel) -> "ScaledLoop":
+        """With its actuator as the bench will drive this channel."""
+        column = self.model.paired_input(self.output)
+        return replace(self, model=with_bench_stage(self.model, column, channel, self.output_factor))
+
     def whole_loop(self, pid: Pid, period: float) -> RunningLoop:
         """The model with this PID, in the real units, in the loop's place, sampled every `period` seconds."""
         own = rescaled(pid, 1 / self.time_factor, 1 / self.measurement_factor, 1 / self.output_factor)
         model = self.model.with_loop(
             self.output, self.model.loop_systems(self.output)[0], own.transfer_function()
         )
-        return running_loop(model, sample_period=period / self.time_factor)
+        return running_loop(with_target(model, self.output, None), sample_period=period / self.time_factor)
 
 
 @dataclass(frozen=True)
@@ -149,9 +158,34 @@ def propose(device: Device, which: str, source: ScaledLoop | Pid) -> Proposal:
     if device.regulates:
         running = form.to_pid(values)
     else:
+        loop = loop and loop.on(channel)
         running, period = wanted, (tuned_period(loop.model) if loop else None) or period
     judgement = _judged(loop, wanted, running, period) if loop else None
     return Proposal(values, wanted, running, period, bool(device.period) or not device.regulates, judgement)
+
+
+def bench_stage(model: Model, column: int, channel: Channel, output_factor: float) -> OutputStage:
+    """For driving this channel as one of the model's inputs: its own keys, and the model's where it has none.
+
+    A window goes whole, with its least times. A model cannot give a channel a cooler that it lacks.
+    """
+    modelled = saved_rig(model).inputs.get(model.inputs[column], InputRange()).stage
+    own, settled = channel.stage, set[str]()
+    if own.cycle or channel.switches_itself:
+        settled |= {"cycle", "min_on", "min_off"}
+    if own.cool_cycle or channel.switches_itself or channel.output_range[0] >= 0:
+        settled |= {"cool_cycle", "cool_min_on", "cool_min_off"}
+    if channel.output_range[0] >= 0:
+        settled |= {"cool_strength", "deadband"}
+    keys = modelled.scaled(seconds_in(model.time_unit), output_factor).keys()
+    return OutputStage.of({key: keys[key] for key in keys.keys() - settled} | own.keys())
+
+
+def with_bench_stage(model: Model, column: int, channel: Channel, output_factor: float) -> Model:
+    stage = bench_stage(model, column, channel, output_factor)
+    own = stage.scaled(1 / seconds_in(model.time_unit), 1 / output_factor)
+    known = saved_rig(model).inputs.get(model.inputs[column], InputRange())
+    return model if own == known.stage else with_stage(model, column, own)
 
 
 def known_full_scale(unit: str, units: LoopUnits) -> float | None:
@@ -243,8 +277,9 @@ def pid_of(controller: TransferFunction) -> Pid:
 
 
 def _judged(loop: ScaledLoop, wanted: Pid, running: Pid, period: float) -> Judgement:
+    plant = replace(loop, model=running_loop(loop.model).averaged().model).plant
     tuned, held = (
-        RunningLoop.of(loop.plant, pid.transfer_function(), sample_period=period) for pid in (wanted, running)
+        RunningLoop.of(plant, pid.transfer_function(), sample_period=period) for pid in (wanted, running)
     )
     found, overshoots, whole = margins(held), None, loop.whole_loop(running, period)
     if found.stability.stable and _changes_form(wanted, running):

@@ -81,16 +81,18 @@ class Tally(NamedTuple):
 
 @dataclass
 class _Output:
-    """`level` is the duty that the board has confirmed, and `total` what it had delivered by `counted_at`."""
+    """`level` is the duty that the board has: the one `sent`, unless it reports another. `total` is what it
+    had delivered by `counted_at`."""
 
     switching: Switching
     asked: float | None = None
+    sent: float = 0.0
     level: float = 0.0
     total: float = 0.0
     counted_at: float = 0.0
     is_unsent: bool = False
     is_fresh: bool = False
-    """Whether the level has changed since the last reading, which may therefore not show it yet."""
+    """Whether another duty has been sent since the last reading, which may therefore not show it yet."""
 
 
 class StagedDriver(Driver):
@@ -117,11 +119,15 @@ class StagedDriver(Driver):
         """While the output is off."""
         raw, own = self._driver.device.channels[channel], self.device.channels[channel]
         check_stage(stage, raw)
+        if own.stage.cools and not stage.cools:
+            stage = replace(stage, deadband=0.0)  # the cooler is there all the same
         is_retimed = (stage.window, stage.cool_window) != (own.stage.window, own.stage.cool_window)
         if raw.switches_itself and is_retimed:
             raise RootloopError(
                 f"the board has its own window, of {own.stage.delay:g} s; change that in its sketch"
             )
+        if (raw.stage.cycle and not stage.cycle) or (raw.stage.cool_cycle and not stage.cool_cycle):
+            raise RootloopError("the profile says that this output is a relay, so it needs a cycle time")
         stages = [stage if k == channel else old for k, old in enumerate(self.stages)]
         self.device = with_stages(self._driver.device, stages)
         if is_retimed:
@@ -156,7 +162,7 @@ class StagedDriver(Driver):
         self.tally = self.count(now)
         for output in self._outputs:
             output.switching.stop(now)
-            output.asked, output.level, output.is_unsent = None, 0.0, False
+            output.asked, output.sent, output.level, output.is_unsent = None, 0.0, 0.0, False
 
     def off(self) -> Safety:
         self.stop()
@@ -199,7 +205,8 @@ class StagedDriver(Driver):
         self._driver.set_output(level * self._scale(channel, level), channel)
         self.count()
         output.is_unsent = False
-        output.level, output.is_fresh = level, output.is_fresh or level != output.level
+        output.is_fresh |= level != output.sent
+        output.level = output.sent = level
 
     def _scale(self, channel: int, side: float) -> float:
         """The driver's own number for a duty of 1, on this side of zero."""

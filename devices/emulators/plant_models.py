@@ -93,7 +93,7 @@ def _matrix(model: Model) -> RigPlant:
         else:
             rest = from_celsius(AMBIENT, unit) if temperature_unit(unit) else 0.0
         reach = min(max(1.1 * reach, 1e-3), _LARGEST)
-        stage, (low, high) = known[row].stage.in_time_unit(seconds_in(model.time_unit)), ranges[row]
+        stage, (low, high) = known[row].stage.scaled(seconds_in(model.time_unit)), ranges[row]
         channel = Channel(
             name=_name(name),
             unit=unit,

@@ -7,9 +7,12 @@ import numpy as np
 from rootloop.core.advancing.closed_loop import closed_loop
 from rootloop.core.advancing.curved import CurvedPlant
 from rootloop.core.advancing.linear import LinearPlant
+from rootloop.core.advancing.plant import Plant
+from rootloop.core.advancing.staged import StagedPlant
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
 from rootloop.core.control.law import Law
+from rootloop.core.loop.rig import InputRange
 from rootloop.core.model.curve import Curve
 from rootloop.core.progress import Progress, no_progress
 
@@ -25,6 +28,7 @@ def respond(
     rest: tuple[float, float],
     *,
     first: int = 0,
+    actuator: InputRange | None = None,
     progress: Progress = no_progress,
 ) -> tuple[Floats, Floats]:
     """The measurement and the output, which start at their `rest`. The law acts from sample `first` on."""
@@ -38,10 +42,12 @@ def respond(
         outputs.append(law.step(set_points[k], measurements[k], period) if k >= first else before)
         return outputs[k:]
 
-    if isinstance(plant, Curve):
-        samples = closed_loop(CurvedPlant(plant, resting, held_input=before), control, period)
-    else:
-        samples = closed_loop(LinearPlant(plant, resting, before), control, period)
+    rig: Plant = (
+        CurvedPlant(plant, resting, held_input=before)
+        if isinstance(plant, Curve)
+        else LinearPlant(plant, resting, before)
+    )
+    samples = closed_loop(StagedPlant(rig, {0: actuator}) if actuator else rig, control, period)
     for _ in set_points:
         next(samples)
     return np.array(measurements), np.array(outputs)

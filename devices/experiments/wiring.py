@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rootloop.core.control.matrix_law import MatrixLaw
+from rootloop.core.control.output_stage import OutputStage
 from rootloop.core.control.schedule import GainSchedule
 from rootloop.core.criteria.verdict import Stability
 from rootloop.core.errors import RootloopError
@@ -20,11 +21,13 @@ from rootloop.core.units import seconds_in
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.sending import (
     LoopUnits,
+    bench_stage,
     channels_named,
     known_full_scale,
     measurement_factor,
     measurement_zero,
     tuned_period,
+    with_bench_stage,
 )
 
 
@@ -55,6 +58,15 @@ class Wiring:
         for name, channel, factor in zip(self.model.inputs, self.outputs, self.output_factors, strict=True):
             values[channel] = (known[name].at or 0.0) * factor if name in known else 0.0
         return values
+
+    @property
+    def stages(self) -> dict[int, OutputStage]:
+        """By channel: how the bench is to drive each output for this model."""
+        driven = enumerate(zip(self.outputs, self.output_factors, strict=True))
+        return {
+            k: bench_stage(self.model, column, self.device.channels[k], factor)
+            for column, (k, factor) in driven
+        }
 
     def counting_from_operating_point(self) -> "Wiring":
         """For a run that may start anywhere, such as from cold."""
@@ -194,4 +206,8 @@ def wiring(model: Model, device: Device, channels: Sequence[int] | None = None) 
             raise RootloopError(f"the model's input {name} is in {unit}, but the rig's is in {units.output}")
         scales.append(units.full_output / full_scale)
     factors = tuple(measurement_factor(unit, device.channels[k].unit) for unit, k in measured)
+    for column, (channel, scale) in enumerate(zip(outputs, scales, strict=True)):
+        model = (
+            model if device.regulates else with_bench_stage(model, column, device.channels[channel], scale)
+        )
     return Wiring(model, device, measurements, outputs, factors, tuple(scales))

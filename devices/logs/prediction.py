@@ -8,6 +8,7 @@ import numpy as np
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.loop.rig import InputRange
 from rootloop.core.model.curve import Curve
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.simulation.metrics import step_metrics
@@ -41,6 +42,8 @@ class Replay:
         self.first = int(np.argmax(self.set_point != measured[rows]))
         self.resting = float(self.measured[max(self.first - 10, 0) : self.first + 1].mean())
         self._settings, self._before = run.settings, record.inputs[0].before
+        stage, high = record.inputs[0].stage, run.settings.actuator.high
+        self._actuator = InputRange(high=high).with_stage(stage) if stage else None
 
     def simulate(
         self, plant: TransferFunction | Curve, resting: float, progress: Progress = no_progress
@@ -48,7 +51,14 @@ class Replay:
         """The measurement and the output."""
         law, rest = self._settings.start(self._before - self._proportional_part()), (resting, self._before)
         return respond(
-            plant, law, self.set_point.tolist(), self.period, rest, first=self.first, progress=progress
+            plant,
+            law,
+            self.set_point.tolist(),
+            self.period,
+            rest,
+            first=self.first,
+            actuator=self._actuator,
+            progress=progress,
         )
 
     def _proportional_part(self) -> float:

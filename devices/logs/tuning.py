@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
@@ -17,6 +18,7 @@ from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
 from rootloop.core.tuning.autotune import Autotuning, autotune, tunable_model
 from rootloop.core.tuning.design import TuningGoals
+from rootloop.core.tuning.ripple import ripple, working_duty
 from rootloop.core.tuning.target import TargetController
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.gains import FULL, Values
@@ -136,6 +138,10 @@ def trial_of(result: RigTuning, old: Values | Pid) -> GainTrial:
     room = math.inf
     if pid and known.at is not None:
         room = abs(((known.high if pid.kc * rise > 0 else known.low) - known.at) / pid.kc)
+    # On average a relay acts when its pulse ends, and its ripple hides a step as noise does.
+    loop = result.tuning.loop
+    plant = loop.plant * TransferFunction(1.0, delay=abs(working_duty(loop)) * known.stage.delay)
+    noise = math.hypot(noise, (ripple(loop) or 0.0) / 3)
     size = max(min(0.1 * abs(rise), room), 0.03 * abs(rise), 25 * noise)
     size = math.copysign(min(size, 0.4 * abs(rise)), rise)
     return GainTrial(
@@ -143,7 +149,7 @@ def trial_of(result: RigTuning, old: Values | Pid) -> GainTrial:
         start=float(f"{around - float(f'{size:.1g}'):.10g}"),
         around=around,
         duration=significant(1.5 * settling, 2),
-        plant=str(result.tuning.loop.plant),
+        plant=str(plant),
         noise=noise,
         farthest=around + math.copysign(PASSING * abs(rise) + 4 * noise, rise),
         patience=10 * settling + 4 * length,

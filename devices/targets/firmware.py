@@ -272,7 +272,7 @@ def _coasting(loop: RunningLoop) -> float:
 def _stage(loop: RunningLoop) -> OutputStage:
     """The actuator's relays and cooler, in seconds."""
     known = loop.input_range
-    return known.stage.in_time_unit(seconds_in(loop.model.time_unit)) if known else DIRECT
+    return known.stage.scaled(seconds_in(loop.model.time_unit)) if known else DIRECT
 
 
 def _left_to_the_user(loop: RunningLoop) -> list[str]:

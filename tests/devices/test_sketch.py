@@ -1,14 +1,19 @@
 """The sketch that we ship, compiled for this computer and driven by the kind `arduino`."""
 
+import math
 import os
+import random
 import shutil
 import subprocess
 import tty
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
 
+from rootloop.core import RootloopError
+from rootloop.core.control.output_stage import OutputStage, Switching
 from rootloop.devices import StepTest
 from rootloop.devices.drivers.text.driver import sketch
 from tests.devices.support import in_session, rows
@@ -16,15 +21,26 @@ from tests.devices.support import in_session, rows
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")]
 
 TANK = '{"level", "cm", -2, 26, -1, 22, "pump", "V", 10, A1, 5},'
+NO_STAGE, STAGE = "{{0, 0, 0}, 0, {0, 0, 0}, 0, 0},", "{{2, 0.3, 0.2}, 7, {5, 1, 1.5}, 0.4, 3},"
 ROOM = (144 * 5 / 1024 - 0.5) * 100
 
 
 @pytest.fixture(scope="module")
 def program(tmp_path_factory):
     """With the second row that its comment suggests."""
-    folder, text = tmp_path_factory.mktemp("sketch"), sketch()
-    assert TANK in text
-    (folder / "rig.ino").write_text(text.replace("A0, 3},", f"A0, 3}},\n{TANK}"))
+    assert TANK in sketch()
+    return compiled(tmp_path_factory.mktemp("sketch"), sketch().replace("A0, 3},", f"A0, 3}},\n{TANK}"))
+
+
+@pytest.fixture(scope="module")
+def relays(tmp_path_factory):
+    """With a relay on the heater's pin, and one on pin 7 for a cooler."""
+    assert NO_STAGE in sketch()
+    return compiled(tmp_path_factory.mktemp("sketch"), sketch().replace(NO_STAGE, STAGE))
+
+
+def compiled(folder, text):
+    (folder / "rig.ino").write_text(text)
     board = Path(__file__).with_name("samples") / "arduino.cpp"
     flags = ["-std=gnu++11", "-Wall", "-Wextra", "-Werror", f'-DSKETCH="{folder / "rig.ino"}"']
     subprocess.run(["g++", *flags, board, "-o", folder / "rig"], check=True)
@@ -78,3 +94,44 @@ def test_the_bench_learns_its_channels_and_runs_a_step(program):
         assert [board.stderr.readline() for _ in range(4)] == ["3 51\n", "5 153\n", "3 0\n", "5 0\n"]
     assert "time (s),heater (%),pump (V),temperature (C),level (cm)" in Path("log.csv").read_text()
     assert rows("log.csv")[-1] == pytest.approx([10, 20, 6, ROOM, ROOM], abs=1e-3)
+
+
+@pytest.mark.parametrize(("output", "pin"), [(40, 3), (4, 3), (97, 3), (-30, 7), (-6, 7)])
+def test_its_own_window_gives_the_mean_by_switching_alone(relays, output, pin):
+    second = [f"U1 {output}", *["@ 50 144"] * 20]
+    answers, pins = talk(relays, *second * 50, "T1")
+    assert set(pins) == {(pin, 255), (pin, 0)}
+    assert math.remainder(float(answers[-1].split()[1]), 1e6) == pytest.approx(500 * output, abs=1000)
+
+
+def test_it_switches_as_the_bench_does(relays):
+    """The bench's own code, given the same outputs every 100 ms, is on for as long."""
+    chance, switching = random.Random(3), Switching(OutputStage(cycle=2, min_on=0.3, min_off=0.2))
+    outputs = [
+        output
+        for _ in range(40)
+        for output in [chance.choice([0, 5, 35, 60, 95, 100])] * chance.randint(5, 50)
+    ]
+    expected = accumulate(100 * switching.step(output / 100, k / 10) for k, output in enumerate(outputs))
+    answers, _ = talk(relays, *(line for output in outputs for line in (f"U1 {output}", "@ 100 144", "T1")))
+    assert float(answers[-1].split()[1]) == pytest.approx(list(expected)[-1], rel=0.02)
+
+
+def test_a_side_waits_for_the_other_and_the_watchdog_and_off_do_not(relays):
+    waits = talk(relays, "U1 50", "@ 100 144", "U1 -100", "@ 100 144", "R1")[1]
+    assert waits == [(3, 255)]
+    lines = ["U1 50", "@ 100 144", "U1 -100", "@ 200 144", "@ 1 144", "@ 15000 144", "R1"]
+    assert talk(relays, *lines)[1] == [(3, 255), (3, 0), (7, 255), (7, 0)]
+    assert talk(relays, "U1 -100", "OFF")[1] == [(7, 255), (7, 0)]
+
+
+def test_the_bench_learns_its_relays_and_leaves_the_switching_to_it(relays):
+    with on_a_port(relays) as (port, board), in_session("arduino", port) as session:
+        (oven,) = session.rig.device.channels
+        assert (oven.stage.window, oven.stage.cool_window) == ((2, 0.3, 0.2), (5, 1, 1.5))
+        assert (oven.output_range, oven.switches_itself, oven.host_timeout) == ((-43, 100), True, 15)
+        session.ask.set_output(-23, 1)
+        assert session.rig.driver.console("R1")[0].endswith(" -50.0000")
+        assert board.stderr.readline() == "7 255\n"
+        with pytest.raises(RootloopError, match="its own window"):
+            session.rig.staged.use_stage(oven.stage.changed({"cycle": 9}), 0)

@@ -10,6 +10,7 @@ from rootloop.devices.drivers.driver import LONGEST_PERIOD, SHORTEST_PERIOD
 from rootloop.devices.experiments.base import check_range
 from rootloop.tui.fields import read_switch
 from rootloop.tui.formatting import read_integer, read_numbers, read_positive, read_whole
+from rootloop.tui.options.actuator import actuator_options
 from rootloop.tui.options.option import Option, Options
 from rootloop.tui.views.text.bench import read_seconds
 
@@ -139,6 +140,8 @@ SAFETY = Options(
     ),
     title="safety",
 )
+
+ACTUATOR = actuator_options(read_seconds)
 
 CHANNEL = Option("channel", help="where there are several", metavar="N", read=read_integer, default=1)
 

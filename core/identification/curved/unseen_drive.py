@@ -71,7 +71,7 @@ def unseen_drive(record: Record, path: PathFit, actuator: InputRange) -> Remark 
     (applied,) = record.inputs
     reach = actuator.span if math.isfinite(actuator.span) else 2 * float(np.abs(applied.levels).max())
     is_large = applied.swing >= LARGE * reach and not path.integrates and _has_two_levels(record, applied)
-    if actuator.at is None or not (is_large or actuator.steeper > TOLERATED):
+    if actuator.at is None or applied.stage.cycle or not (is_large or actuator.steeper > TOLERATED):
         return None
     slowness = path.delay.value + sum(lag.value for lag in path.time_constants)
     test = small_test(record, actuator.at, slowness)

@@ -19,6 +19,7 @@ _UNIT = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(rf"(.+?)(?:\s*/\s*|,\s*| in )({UNIT})")
 _SETTING = re.compile(r"#\s*(input|output)s?\s*:(.*)", re.IGNORECASE)
+_ACTUATOR = re.compile(r"#\s*(actuator of [^:]+):([^,;]*)")
 
 
 def read_header(above: Sequence[str], delimiter: str, width: int) -> list[tuple[str, str]] | None:
@@ -56,8 +57,11 @@ def header_width(above: Sequence[str], delimiter: str) -> int:
 
 
 def declared_roles(above: Sequence[str]) -> dict[str, list[str]]:
-    """The columns that comments such as `# inputs: heater 1 | heater 2` name, under "input" and "output"."""
-    settings = filter(None, map(_SETTING.match, above))
+    """The columns that comments such as `# inputs: heater 1 | heater 2` name, under "input" and "output".
+
+    What a run log notes of an input's relays and cooler is under "actuator of NAME".
+    """
+    settings = filter(None, (_SETTING.match(line) or _ACTUATOR.match(line) for line in above))
     return {match[1].lower(): [name.strip() for name in match[2].split("|")] for match in settings}
 
 

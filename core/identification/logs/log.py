@@ -9,6 +9,7 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.actuators import with_declared_stage
 from rootloop.core.identification.logs.column import Column, guess_time
 from rootloop.core.identification.logs.flags import without_faults
 from rootloop.core.identification.logs.header import PLAIN_HEADER
@@ -149,7 +150,7 @@ class Log:
                 fate = "the value before is held" if column in roles.inputs else "these are not fitted"
                 remarks.append(Remark(f"{column.name} has no number in {counted(gaps, 'row')}; {fate}."))
         inputs = tuple(
-            replace(Input.sampled(times, signal), limits=column.limits)
+            self._with_stage(replace(Input.sampled(times, signal), limits=column.limits), times[0])
             for signal, column in zip(ordered, roles.inputs, strict=False)
         )
         for late in (u for u in inputs if np.searchsorted(times, u.first_logged or 0) > 3 and u.first_logged):
@@ -223,6 +224,13 @@ class Log:
             except RootloopError:
                 found += map(self.column, str(key).split(","))
         return tuple(found)
+
+    def _with_stage(self, applied: Input, start: float) -> Input:
+        """The note names the column of what was asked, and then describes the actuator."""
+        if not (note := self.declared.get(f"actuator of {applied.name.lower()}")):
+            return applied
+        asked = (c.values[0] for c in self.columns if c.name == note[0] and np.isfinite(c.values[0]))
+        return with_declared_stage(applied, note[1:], start, next(map(float, asked), None))
 
     def _declared(self, role: str, free: Sequence[Column]) -> tuple[Column, ...] | None:
         return tuple(c for name in self.declared.get(role, ()) for c in free if c.name == name) or None

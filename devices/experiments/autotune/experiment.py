@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import groupby
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from rootloop.core.digits import significant
@@ -31,11 +33,13 @@ from rootloop.devices.experiments.settling import is_steady
 from rootloop.devices.experiments.step import regulate
 
 if TYPE_CHECKING:
-    from rootloop.devices.experiments.autotune.interim import InterimGains
+    from rootloop.devices.experiments.autotune.interim import InterimGains, Swings
     from rootloop.devices.experiments.autotune.steering import Steering
 
 AGREEMENT, MOST_SWINGS = 0.15, 6
 """Gains that differ by less than this share have settled. After so many swings, any gains will do."""
+_DIP = 0.05
+"""The share of the rise by which the side that the swings did not use is to move the reading."""
 BASELINE_SAMPLES = 16
 """The start and the noise are taken from so many, which gives the noise to about a quarter."""
 DRIFT_SAMPLES = 50
@@ -103,6 +107,11 @@ class AutotuneTest(Experiment):
         if device.sets_output:
             label = device.output_label(self.channel - 1)
             how = f"Move the {label}, first by {self.first_step:g} %, then by pulses and steps up to full,"
+            how += (
+                " and with a pulse of cooling,"
+                if channel.stage.cools and not channel.stage.cool_strength
+                else ""
+            )
         ends = "".join(f"{end:g}, " for end in self.over or () if end != self.around)
         ends += "and last " if ends else ""
         return (
@@ -211,6 +220,8 @@ class _Testing:
                 earlier, latest, fitting, fits = latest, fitting.result(), None, fits + 1
                 change = latest.change_from(earlier) if latest else math.inf
                 if latest and (latest.are_sure or change <= AGREEMENT or fits > MOST_SWINGS):
+                    if latest.lacks_strength:
+                        yield from self._try_other_side(latest.swings)
                     return self._findings(latest, fits)
                 if fits > 2 * MOST_SWINGS:
                     raise Unfinished(
@@ -219,6 +230,20 @@ class _Testing:
                 verdict = _progress(fits, latest, change)
             self._apply(self._command(steering.level, polarity))
             yield from self._sample(steering.doing + verdict)
+
+    def _try_other_side(self, swings: Swings) -> Steps[None]:
+        """Swings that only heat, or only cool, do not compare the two. So the other is given a pulse."""
+        history, (low, high), began = self._history, self._signals.output_range, self._rig.time
+        held = fmean(history.outputs[bisect_left(history.times, swings.since) :])
+        size = max(self._test.first_step * high / FULL, min(abs(held), high / 2))
+        self._apply(min(max(significant(-math.copysign(size, held), 3), low), high))
+        dip, until = history.share(swings.around) - _DIP, began + history.times[-1] - swings.since
+        while self._rig.time < until and history.share(history.readings[-1]) > dip:
+            yield from self._sample("comparing the cooler with the heater")
+        self._apply(min(max(significant(held, 3), low), high))
+        until = self._rig.time + 2 * (self._rig.time - began)
+        while self._rig.time < until:
+            yield from self._sample("comparing the cooler with the heater")
 
     def _steering(self) -> Steering:
         from rootloop.devices.experiments.autotune.output_steering import OutputSteering
@@ -268,9 +293,11 @@ class _Testing:
             raise Unfinished(
                 "the gains did not settle in the time allowed; `autotune LOG` may still find some"
             )
+        staged, before = self._rig.staged, self._rig.staged.tally
         yield doing
         # The output of the sample before is known only now that it has been completed.
-        self._history.outputs[-1] = self._rig.sample.readings[self._channel].output or 0.0
+        done = staged.as_delivered(self._rig.sample.readings, staged.tally.since(before))
+        self._history.outputs[-1] = done[self._channel].output or 0.0
         self._note_reading()
 
     def _note_reading(self) -> None:
@@ -287,7 +314,7 @@ class _Testing:
         goals = TuningGoals(ms=self._test.ms, activity=self._test.activity)
         since, is_over = history.times[crossings[(len(crossings) - 1) // 3]], self._test.over is not None
         swings = Swings(history.reading_at(aim), since, history.is_leaving, is_over, len(crossings) < 5)
-        return interim_gains(history, swings, self._signals.output_range, goals)
+        return interim_gains(history, swings, self._signals, goals)
 
     def _findings(self, latest: InterimGains, fits: int) -> Findings:
         history, asked = self._history, self._test.around

@@ -18,6 +18,7 @@ from rootloop.core.progress import Progress, no_progress
 from rootloop.core.tuning.autotune import autotune
 from rootloop.core.tuning.design import TuningGoals
 from rootloop.core.tuning.target import TargetController
+from rootloop.devices.drivers.driver import Channel
 from rootloop.devices.experiments.autotune.history import History
 
 MISFIT = 2.0
@@ -87,7 +88,8 @@ class Swings:
     def _working(self, fit: Identification) -> Identification:
         """At the working point, where the swings show the output that holds it. It is left room both ways."""
         (known,), record = fit.input_ranges(), fit.record
-        if fit.fits[0].curve or not math.isfinite(known.span):
+        # A test with a cooler may end in a pulse, which is no part of the swings.
+        if fit.fits[0].curve or known.stage.cools or not math.isfinite(known.span):
             return fit.working_at(self.around)
         held, room = (
             record.inputs[0].at(record.time[record.time >= self.since]).mean(),
@@ -107,6 +109,8 @@ class InterimGains:
     swings: Swings
     pid: Pid
     are_sure: bool
+    lacks_strength: bool = False
+    """Whether there is a cooler whose strength is neither given nor shown yet."""
 
     def change_from(self, earlier: "InterimGains | None") -> float:
         """By what share the proportional or the integral gain has moved."""
@@ -128,15 +132,17 @@ def within(record: Record, own: tuple[float, float], rise: float) -> Record:
 
 
 def interim_gains(
-    history: History, swings: Swings, output_range: tuple[float, float], goals: TuningGoals
+    history: History, swings: Swings, channel: Channel, goals: TuningGoals
 ) -> InterimGains | None:
     """None if the samples do not yet settle what the plant is."""
     with suppress(RootloopError):
         record = Record.of(history.times, history.outputs, history.readings)
-        fit = swings.fit(within(record, output_range, history.rise))
+        record = replace(record, inputs=(replace(record.inputs[0], stage=channel.stage),))
+        fit = swings.fit(within(record, channel.output_range, history.rise))
         tuning = autotune(fit, kind="pid", goals=goals, target=_UNWEIGHTED).tuning
         if tuning.pid and tuning.ms:
             is_sure = swings.misfit(fit) <= MISFIT and (tuning.ms_worst or tuning.ms) <= DOUBT * tuning.ms
             is_plain = not fit.fits[0].curve and fit.start == record.time[0]
-            return InterimGains(swings, tuning.pid, is_sure and (is_plain or not swings.is_first))
+            stage, is_sure = fit.record.inputs[0].stage, is_sure and (is_plain or not swings.is_first)
+            return InterimGains(swings, tuning.pid, is_sure, stage.cools and not stage.cool_strength)
     return None

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from rootloop.core.errors import RootloopError
 from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.safety import Safety
+from rootloop.devices.drivers.staging import relay_warning
 from rootloop.devices.experiments.base import Experiment
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.model_run import ModelRun
@@ -27,7 +28,7 @@ from rootloop.tui.commands.device.common import (
     safety_keys,
 )
 from rootloop.tui.commands.output import Output, emit, warn
-from rootloop.tui.options.bench import RUN
+from rootloop.tui.options.bench import ACTUATOR, RUN
 from rootloop.tui.terminal import printable
 from rootloop.tui.views.text.bench import loop_verdict_line, result_lines, run_warning
 from rootloop.tui.views.text.bench_gains import present_gains_line, proposal_lines
@@ -53,6 +54,9 @@ def connected_for_run(
 
 def run_experiment(bench: Bench, experiment: Experiment, args: argparse.Namespace) -> Output:
     """Returns when it has finished, or at once if it is to be detached."""
+    if any(value is not None for value in ACTUATOR.given(args).values()):
+        for channel in experiment.channels():
+            bench.set_actuator(**ACTUATOR.given(args), channel=channel + 1)
     experiment.check(bench.device, bench.status.limits)
     notes = []
     if isinstance(experiment, LoopTest):
@@ -69,6 +73,8 @@ def run_experiment(bench: Bench, experiment: Experiment, args: argparse.Namespac
         _show_plan(prepared, bench, args)
     if experiment.HEATS:
         confirm(args, [*run_warning(bench, prepared, args.detach), *notes])
+        if args.yes and (danger := relay_warning(bench.device)):
+            warn(danger)
     # While the question stood, the rig may have moved on from where the plan starts.
     bench.start(prepared if getattr(args, "yes", True) else experiment, **RUN.given(args))
     if not args.detach:

@@ -24,7 +24,7 @@ from rootloop.tui.commands.device.common import (
 from rootloop.tui.commands.device.running import connected_for_run, follow, run_experiment
 from rootloop.tui.commands.output import Output
 from rootloop.tui.options import experiments as options
-from rootloop.tui.options.bench import CHANNEL, RUN, SAFETY
+from rootloop.tui.options.bench import ACTUATOR, CHANNEL, RUN, SAFETY
 from rootloop.tui.options.option import Option, Options
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, own: Options, *, heats: b
     add_connection_arguments(parser)
     (own + RUN + Options(CHANNEL)).add_flags(parser)
     if heats:
+        ACTUATOR.add_flags(parser)
         SAFETY.add_flags(parser)
 
 

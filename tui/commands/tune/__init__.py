@@ -55,6 +55,7 @@ from rootloop.tui.commands.tune.over import add_over_arguments, check_over, rang
 from rootloop.tui.commands.watching import watched
 from rootloop.tui.fields import read_unbounded
 from rootloop.tui.formatting import verdict
+from rootloop.tui.options.actuator import ACTUATOR
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.views.plots.tuning_views import VIEWS, Page, matrix_page
 from rootloop.tui.views.text.tuning import one_loop as text
@@ -284,7 +285,7 @@ def _saved(args: argparse.Namespace, model: Model, caution: str) -> list[str]:
 
 
 def _matrix(args: argparse.Namespace, model: Model, goals: TuningGoals) -> Output:
-    for flag in ("loop", "gains", "cure", "show", "time_unit", "noise", "range", "over"):
+    for flag in ("loop", "gains", "cure", "show", "time_unit", "noise", "range", "over", *ACTUATOR.by_name):
         if getattr(args, flag) is not None and getattr(args, flag) is not False:
             raise RootloopError(f"--{flag.replace('_', '-')} is for one loop, not for all at once")
     if args.form != "standard":

@@ -20,6 +20,7 @@ from rootloop.tui.commands.arguments import add_sampling_arguments
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.commands.programs import LANGUAGES, settings_keys
 from rootloop.tui.formatting import read_number
+from rootloop.tui.options.actuator import ACTUATOR, with_stage_flags
 from rootloop.tui.options.tuning import GOALS, RIG, goals_from
 from rootloop.tui.views.plots.tuning_views import VIEWS
 from rootloop.tui.views.text.tuning.one_loop import setting_lines, warning
@@ -41,6 +42,7 @@ def read_goals(args: argparse.Namespace) -> TuningGoals:
 def add_rig_arguments(parser: argparse.ArgumentParser) -> None:
     add_sampling_arguments(parser)
     RIG.add_flags(parser)
+    ACTUATOR.add_flags(parser)
     parser.add_argument(
         "--for",
         dest="destination",
@@ -103,6 +105,7 @@ def with_stated_rig(args: argparse.Namespace, model: Model, output: int) -> Mode
         model = with_noise(model, output, args.noise)
     if args.range is not None:
         model = with_range(model, output, args.range)
+    model = with_stage_flags(model, model.paired_input(output), ACTUATOR.given(args))
     return model if args.sample_period is None else with_sample_period(model, args.sample_period)
 
 

@@ -32,6 +32,7 @@ def tuning_keys(tuning: Tuning) -> dict[str, Any]:
         "ms_worst": tuning.ms_worst,
         "ms_mistimed": tuning.ms_mistimed,
         "activity_percent": tuning.activity_percent,
+        "ripple": tuning.ripple,
         "overshoot_percent": tuning.setpoint.overshoot_percent,
         "settling_time": tuning.setpoint.settling_time,
         "large_step": tuning.large_step and asdict(tuning.large_step),

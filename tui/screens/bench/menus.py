@@ -1,7 +1,7 @@
 """The bench screen's actions and help."""
 
 from rootloop.tui.actions import Action
-from rootloop.tui.screens.bench import autotuning, connecting, console, controls, experiments, gains
+from rootloop.tui.screens.bench import actuator, autotuning, connecting, console, controls, experiments, gains
 
 _FIT = Action("5", "fit", "fit", "Fit a model to the last run")
 _COMPARE = Action("7", "compare", "compare", "Compare the last run with the open model's prediction")
@@ -54,6 +54,13 @@ CONNECTED = (
     Action("r", "open_run", "", "Open a saved run log"),
     Action("+", "zoom", "", "Show a shorter stretch of the trend", (-1,)),
     Action("-", "zoom", "", "Show a longer stretch of the trend", (1,)),
+)
+ACTUATOR = Action(
+    "k",
+    "converse",
+    "relay",
+    "Say that the output is a relay or an SSR, or set up its cooler",
+    (actuator.edit,),
 )
 NEXT_CHANNEL = Action("tab", "next_channel", "channel", "Work on the next channel")
 FAULT = Action("f", "converse", "fault", "Give the emulator a fault, or mend it", (controls.inject_fault,))

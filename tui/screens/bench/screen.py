@@ -26,7 +26,15 @@ from rootloop.tui.actions import Action
 from rootloop.tui.screens.bench import autotuning, controls, gains, hints
 from rootloop.tui.screens.bench.attachment import Attachment
 from rootloop.tui.screens.bench.desk import BenchDesk
-from rootloop.tui.screens.bench.menus import CONNECTED, DISCONNECTED, FAULT, HELP, NEXT_CHANNEL, WELCOME
+from rootloop.tui.screens.bench.menus import (
+    ACTUATOR,
+    CONNECTED,
+    DISCONNECTED,
+    FAULT,
+    HELP,
+    NEXT_CHANNEL,
+    WELCOME,
+)
 from rootloop.tui.views.plots.bench import comparison_plot, run_plots, trend_plots
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.views.text import bench as bench_text
@@ -111,6 +119,8 @@ class BenchScreen(BenchDesk):
             return DISCONNECTED
         bench = self.bench
         actions = list(CONNECTED)
+        if bench.device.sets_output and not bench.device.regulates:
+            actions.append(ACTUATOR)
         if len(bench.device.channels) > 1:
             actions.append(NEXT_CHANNEL)
         return [*actions, FAULT] if bench.connection.emulated else actions

@@ -7,6 +7,7 @@ from rootloop.core.control.forms import FORMS, form_units, pid_from_form, pid_to
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.period import with_sample_period
+from rootloop.core.loop.rig import InputRange, saved_rig, with_stage
 from rootloop.core.loop.running import running_loop
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.conditions import with_noise, with_range
@@ -14,6 +15,7 @@ from rootloop.core.tuning.design import DEFAULT_ACTIVITY, DEFAULT_MS, TuningGoal
 from rootloop.core.units import time_factor
 from rootloop.tui.fields import number_field, read_unbounded
 from rootloop.tui.formatting import with_unit
+from rootloop.tui.options.actuator import ACTUATOR, stage_from_form
 from rootloop.tui.options.loop import SAMPLE_PERIOD
 from rootloop.tui.options.option import Options
 from rootloop.tui.options.tuning import GOALS, RIG, goals_from
@@ -47,6 +49,20 @@ async def rig(screen: ProgramScreen) -> Model | None:
     )
     note = "These are kept with the model, and a fit fills them in. Leave blank what does not apply."
     return await screen.form("Sampling, noise and range", fields, make, note)
+
+
+async def actuator(screen: ProgramScreen) -> Model | None:
+    """The model with the relays and the cooler of the loop in hand."""
+    model = screen.workspace.model
+    column = model.paired_input(screen.workspace.loop)
+    before = saved_rig(model).inputs.get(model.inputs[column], InputRange()).stage
+    fields = ACTUATOR.fields(before.keys(), True, time=model.time_unit, input_unit=model.input_units[column])
+
+    def make(**keys: float | None) -> Model:
+        return with_stage(model, column, stage_from_form(before, **keys))
+
+    note = "For a relay or an SSR give its cycle time; for heat and cool, the cooler's strength. Else blank."
+    return await screen.form("Relay and cooler", fields, make, note)
 
 
 async def gains(screen: ProgramScreen, start: Pid, form: str, unit: str, n: float) -> Pid | None:

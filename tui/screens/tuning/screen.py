@@ -103,6 +103,7 @@ class TuningScreen(TuningDisplay):
         ),
         Action("7 i", "details", "details", "Everything about this row, in words"),
         Action("9", "edit_rig", "rig", "Set the sample period, the noise and the actuator's range"),
+        Action("k", "edit_actuator", "", "Say that the output is a relay or an SSR, or heats and cools"),
         Action(
             "0 p",
             "choose_destination",
@@ -188,6 +189,10 @@ class TuningScreen(TuningDisplay):
     async def edit_rig(self) -> None:
         model = await questions.rig(self)
         if model and model is not self.workspace.model:
+            self.workspace.update(model)
+
+    async def edit_actuator(self) -> None:
+        if model := await questions.actuator(self):
             self.workspace.update(model)
 
     async def move_working_point(self) -> None:

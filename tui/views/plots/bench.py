@@ -93,7 +93,10 @@ def run_plots(run: RunLog) -> list[Plot]:
     if run.planned is not None:
         targets.append(Series(record.time, run.planned, "planned", kind="dotted", colour="magenta"))
     measured = [Series(record.time, signal.values, signal.name) for signal in record.outputs]
-    outputs = [Series(record.time, heater.at(record.time), heater.name) for heater in record.inputs]
+    outputs = [
+        Series(record.time, heater.averaged(record.time[-1]).at(record.time), heater.name)
+        for heater in record.inputs
+    ]
     return [
         Plot(run.path.name, Axis(_TIME), Axis(record.outputs[0].unit), (*targets, *measured)),
         Plot("Output", Axis(_TIME), Axis(record.inputs[0].unit), tuple(outputs)),

@@ -131,6 +131,7 @@ def _thinned(time: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _staircase(applied: Input, start: float, end: float) -> tuple[Floats, Floats]:
+    applied = applied.averaged(end)
     first, last = (
         int(np.searchsorted(applied.times, start)),
         int(np.searchsorted(applied.times, end, "right")),

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING
 from rootloop.core.errors import RootloopError
 from rootloop.core.units import TIME_UNITS, time_unit_of
 from rootloop.core.wording import counted
+from rootloop.devices.drivers.staging import relay_warning
 from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.times import spelt_time
 from rootloop.tui.formatting import number, read_number, table
+from rootloop.tui.views.text.actuator import stage_words
 
 if TYPE_CHECKING:
     from rootloop.core.criteria.verdict import Stability
@@ -79,6 +81,7 @@ def describe_reading(reading: Reading, device: Device, channel: int) -> str:
         digits = max(2 - math.floor(math.log10(own.full_output)), 0)
         parts.append(
             f"output {'' if device.reads_output else '~'}{reading.output:.{digits}f} {own.output_unit}"
+            + (" by relay" if (own.stage.cool_cycle if reading.output < 0 else own.stage.cycle) else "")
         )
     state = {None: "unknown", False: "off", True: "ON" if reading.automatic else "ON, manual"}[
         reading.heating
@@ -104,7 +107,11 @@ def describe_limits(bench: Bench) -> str:
 def heating_warning(bench: Bench, plan: str, stop: str) -> list[str]:
     """What the user agrees to. `stop` says when the outputs go off."""
     no_off = ["This controller has NO OFF SWITCH: in place of off, its set point is put low."]
-    return [describe_connection(bench), plan, stop, *([] if bench.device.switches else no_off)]
+    device = bench.device
+    driven = ((device.output_label(k), stage_words(own.stage, "s")) for k, own in enumerate(device.channels))
+    stages = " ".join(f"The {name}: {', '.join(words)}." for name, words in driven if words)
+    relay = filter(None, [stages, relay_warning(device)])
+    return [describe_connection(bench), plan, stop, *([] if bench.device.switches else no_off), *relay]
 
 
 def loop_verdict_line(verdict: Stability, period: float) -> str:

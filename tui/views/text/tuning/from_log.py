@@ -10,6 +10,7 @@ from rootloop.core.tuning.autotune import Autotuning
 from rootloop.core.tuning.from_log.present import AS_GOOD, controller_in, improvements
 from rootloop.core.tuning.rules import OPTIMAL
 from rootloop.tui.formatting import number, verdict, with_unit
+from rootloop.tui.views.text.actuator import ripple_words
 from rootloop.tui.views.text.fit import reading
 from rootloop.tui.views.text.tuning import one_loop as text
 from rootloop.tui.views.text.tuning.over import holding_line, range_lines
@@ -34,6 +35,7 @@ def autotuning_lines(
         *lines,
         *(f"Warning: {warning}" for warning in warnings),
         outlook(tuning),
+        *([f"Ripple {ripple_words(tuning.loop)}."] if tuning.ripple else []),
         *_range_lines(result),
         *filter(None, [against_present(result)]),
         _fit_line(result),

@@ -19,6 +19,7 @@ from rootloop.core.tuning.rules import RULES, SMITH
 from rootloop.core.tuning.timing import ALLOWANCE
 from rootloop.core.units import time_factor
 from rootloop.tui.formatting import number, table, verdict
+from rootloop.tui.views.text.actuator import ripple_words, stage_words
 from rootloop.tui.views.text.tuning.table import brief, peak, setting
 from rootloop.tui.views.text.verdicts import sampling
 
@@ -95,6 +96,7 @@ def rig_line(loop: RunningLoop) -> str:
         sampling(loop),
         f"noise {number(loop.noise, 3)} {model.output_units[0]}".rstrip() if loop.noise else "",
         f"input {number(known.low)} to {number(known.high)} {model.input_units[0]}".rstrip() if known else "",
+        *(stage_words(known.stage, model.time_unit) if known else ()),
         f"{count + 1} plausible plants" if count else "",
     ]
     return ", ".join(filter(None, parts))
@@ -131,6 +133,8 @@ def margin_line(tuning: Tuning) -> str:
     margins, unit = tuning.margins, f" {tuning.loop.model.time_unit}"
     line = f"Margins: gain {brief(margins.gain_margin, 2)}, phase {margins.phase_margin_deg:.0f} deg, "
     line += f"delay {number(margins.delay_margin, 3, unit)}; Ms {peak(tuning.ms_worst)}"
+    if tuning.ripple:
+        return f"{line}; ripple {brief(tuning.ripple, 2)}"
     activity = tuning.activity_percent
     return line if activity is None else f"{line}; activity {brief(activity, 2)} %"
 
@@ -195,4 +199,4 @@ def summary_rows(tuning: Tuning, unit: str) -> list[list[str]]:
         rows.append(
             ["Activity", f"noise moves the actuator by {brief(tuning.activity_percent)} % of its range"]
         )
-    return rows
+    return rows + ([["Ripple", ripple_words(tuning.loop)]] if tuning.ripple else [])
