@@ -9,9 +9,14 @@ from rootloop.core.loop.rig import Rig, with_rig
 from rootloop.core.model.model import Model
 
 
-def averaged(model: Model, rig: Rig) -> tuple[Model, Rig]:
-    """Both with no output stage. Its window is in the plant, in the curve and in their plausible rivals."""
-    lags = {name: TransferFunction(1.0, delay=known.stage.delay) for name, known in rig.inputs.items()}
+def averaged(model: Model, rig: Rig, share: float = 1.0) -> tuple[Model, Rig]:
+    """Both with no output stage. Its window is in the plant, in the curve and in their plausible rivals.
+
+    The whole of it is the worst case, for a verdict. A plan wants the mean, which is a `share` of one half.
+    """
+    lags = {
+        name: TransferFunction(1.0, delay=share * known.stage.delay) for name, known in rig.inputs.items()
+    }
     lags = {name: lag for name, lag in lags.items() if lag.delay}
     plant, path = model.plant, path_in_force(model)[0]
     for row, column, element in model.plant.systems():
