@@ -24,8 +24,7 @@ PERIOD = 1.0
 
 def tuned(oven, stage, duty, kind="pid"):
     model = Model.single_loop(oven.plant)
-    known = replace(InputRange().with_stage(stage), low=stage.lowest(100) if stage.cools else 0, high=100)
-    known = replace(known, at=stage.output(duty, 100))
+    known = replace(InputRange().with_stage(stage), at=stage.output(duty, 100))
     rig = Rig(
         sample_period=PERIOD,
         inputs={model.inputs[0]: known},
@@ -34,20 +33,18 @@ def tuned(oven, stage, duty, kind="pid"):
     return tune(running_loop(with_rig(model, rig)), "optimal", kind=kind)
 
 
-def errors(oven, stage, duty, pid, seconds, added=lambda time: 0.0):
-    """Each sample's reading less the set point, from rest at this duty."""
-    power = duty * (oven.cooling if duty < 0 else 1)
+def errors(oven, stage, duty, pid, seconds, added=lambda time: 0.0, looks=1):
+    """The reading less the set point, from rest at this duty, so many times in each sample period."""
+    power, lowest = duty * (oven.cooling if duty < 0 else 1), stage.lowest(100) if stage.cools else 0
     rig, aim, switching = Running(oven, power), ROOM + oven.rise * power, Switching(stage)
-    law = PidLaw(
-        pid, Actuator(stage.lowest(100) if stage.cools else 0, 100), output=stage.output(duty, 100), rest=aim
-    )
-    found = []
-    for count in range(1, round(seconds / PERIOD) + 1):
+    law, found = PidLaw(pid, Actuator(lowest, 100), output=stage.output(duty, 100), rest=aim), []
+    for count in range(round(seconds / PERIOD) * looks):
         found.append(rig.probe + added(rig.time) - aim)
-        asked = stage.duty(law.step(aim, aim + found[-1], PERIOD), 100)
-        while rig.time < count * PERIOD - 1e-9:
+        if count % looks == 0:
+            asked = stage.duty(law.step(aim, aim + found[-1], PERIOD), 100)
+        while rig.time < (end := (count + 1) * PERIOD / looks) - 1e-9:
             rig.switch(switching.step(asked, rig.time))
-            rig.run_to(switching.next_step(rig.time, count * PERIOD))
+            rig.run_to(switching.next_step(rig.time, end))
     return found
 
 
@@ -67,7 +64,10 @@ def true_ms(oven, stage, duty, pid, frequencies=9):
 
 
 def true_ripple(oven, stage, duty, pid):
-    late = errors(oven, stage, duty, pid, 12 * pid.ti + 10 * stage.delay)[-round(10 * stage.delay / PERIOD) :]
+    """Peak to peak, and the mean error, over the last ten windows."""
+    looks = math.ceil(20 * PERIOD / stage.delay)
+    found = errors(oven, stage, duty, pid, 12 * pid.ti + 10 * stage.delay, looks=looks)
+    late = found[-round(10 * stage.delay / PERIOD) * looks :]
     return max(late) - min(late), sum(late) / len(late)
 
 
