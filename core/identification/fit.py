@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.actuators import with_cool_strength
 from rootloop.core.identification.controller.running import running_controller
 from rootloop.core.identification.findings import Findings
 from rootloop.core.identification.record import Record
@@ -55,6 +56,7 @@ def identify(
         raise UnsettledError("there is no output to fit", "output")
     if not first.inputs:
         raise missing_input(first, "no input was logged", "state the step")
+    first, *_ = records = with_cool_strength(records, rows)
     found = (running_controller(log, *((None, None) if k else (start, end))) for k, log in enumerate(records))
     controller, meter = next(filter(None, found), None), _Meter(progress, len(first.outputs))
     candidates, kinds, seen = [], [], []

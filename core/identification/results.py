@@ -285,7 +285,7 @@ class Identification:
             if ramp and len(ramp.paths) == 1 and ramp.paths[0].gain.value:
                 balance = applied.before - ramp.drift / ramp.paths[0].gain.value
             stated = self.stated.inputs.get(applied.name, InputRange())
-            known = input_range(applied, self.end, balance, stated, self._holding())
+            known = input_range(applied, self.end, balance, stated, self._holding()).with_stage(applied.stage)
             ranges.append(replace(known, steeper=unseen_steepness(self.record, known)))
         return tuple(ranges)
 
