@@ -68,7 +68,7 @@ def test_a_cooler_sets_the_low_end_of_the_range():
     ("oven", "stage", "duty"),
     [
         *map(seeded, (101, 102)),
-        (Oven(probe=2, delay=1), OutputStage(cycle=20), 0.9),
+        (Oven(probe=2, delay=1), OutputStage(cycle=20), 0.8),
         (Oven(cooling=2.5), OutputStage(cycle=4, cool_strength=2.5, deadband=2, cool_cycle=16), -0.5),
     ],
 )
