@@ -14,6 +14,10 @@ from rootloop.core.wording import counted
 
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
 LEAST_EPOCH = 1e8
+SLOW_LOGGER = 30
+"""A logger that waits longer than this many seconds between rows waits a multiple of it."""
+_AS_SECONDS = Remark("The log gives no time unit: it is taken as seconds.", "time_unit")
+MAY_BE_MILLISECONDS = Remark(f"{_AS_SECONDS.text[:-1]}, but may well be milliseconds.", "time_unit")
 
 
 def measured_time(column: Column, given_unit: str | None) -> tuple[Floats, str, list[Remark]]:
@@ -43,13 +47,18 @@ def measured_time(column: Column, given_unit: str | None) -> tuple[Floats, str, 
             remarks.append(Remark("The times are taken as a spreadsheet's days.", "time_unit"))
             return np.round((values - np.nanmin(values)) * TIME_UNITS["d"], 3), "s", remarks
         elif typical < LEAST_EPOCH:
-            doubt = ", but may well be milliseconds" if spacing >= 40 else ""
-            remarks.append(Remark(f"The log gives no time unit: it is taken as seconds{doubt}.", "time_unit"))
+            remarks.append(MAY_BE_MILLISECONDS if _like_milliseconds(values) else _AS_SECONDS)
     if typical >= LEAST_EPOCH:
         values = values - np.nanmin(values)
     if factor < 1:
         return values / round(1 / factor), "s", remarks
     return values, unit or "s", remarks
+
+
+def _like_milliseconds(values: Floats) -> bool:
+    gaps = np.abs(np.diff(values[:2000]))
+    usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
+    return usual > SLOW_LOGGER and abs(usual - SLOW_LOGGER * round(usual / SLOW_LOGGER)) > 1
 
 
 def in_order(time: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats], int, list[Remark]]:

@@ -244,6 +244,13 @@ def test_guessed_columns(header, row, expected):
     assert record.time.tolist() == ROWS[:, 0].tolist()
 
 
+@pytest.mark.parametrize(
+    ("spacing", "doubted"), [(20, False), (45, True), (90, False), (262, True), (1000, True)]
+)
+def test_times_with_no_unit_may_be_milliseconds(spacing, doubted):
+    assert ("milliseconds" in said(read(timed("time", lambda t: t * spacing / 2)).record())) == doubted
+
+
 def test_choosing_columns():
     log = read(CLEAN)
     for key in (3, "3", "temperature", "Temperature (°C)", "temp"):
