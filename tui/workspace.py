@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rootloop.core.errors import RootloopError
 from rootloop.core.files.text import is_same_file
@@ -43,6 +43,8 @@ class Workspace:
         self.modified = False
         self.loop = 0
         """The output whose loop the single-loop screens work on."""
+        self.profile: dict[str, Any] = {}
+        """The ramps and soaks that were last simulated, by the names of their options."""
         self.listeners: list[Callable[[], None]] = []
         self._model: Model | None = None
         self._saved: Model | None = None

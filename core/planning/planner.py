@@ -56,13 +56,15 @@ def plan_profile(
     rest: tuple[float, float] | None = None,
     own_loop: Pid | None = None,
     set_point_range: tuple[float, float] = (-math.inf, math.inf),
+    band: float = math.inf,
     progress: Progress = no_progress,
 ) -> Plan:
     """The input within the actuator's limits whose response is nearest to the profile, with no overshoot.
 
     All is in the rig's own units, and in seconds. `rest` is the reading and the input at a linear plant's
     operating point; by default it is the start. With the PID of a controller's `own_loop`, the set point to
-    send it is shaped too, within `set_point_range`. Raises `CannotPlan`.
+    send it is shaped too, within `set_point_range`; `band` is the error beyond which that
+    controller's firmware gives full output or none. Raises `CannotPlan`.
     """
     dynamics: Dynamics = (
         CurvedDynamics(plant)
@@ -76,15 +78,9 @@ def plan_profile(
     if not (own_loop.kc and (own_loop.b or own_loop.ti < math.inf)):
         raise CannotPlan("the controller's gains do not answer its set point")
     shaped = shaped_set_points(
-        own_loop,
-        plan.times,
-        plan.inputs,
-        plan.responses,
-        output=start.input,
-        period=period,
-        bounds=set_point_range,
+        own_loop, plan, output=start.input, period=period, bounds=set_point_range, band=band
     )
-    return replace(plan, shaped=tuple(shaped))
+    return replace(plan, shaped=shaped)
 
 
 class _Planner:
@@ -171,7 +167,7 @@ class _Planner:
         raise CannotPlan("the profile has too many corners to plan")
 
     def _wanted(self, reached: Reach, grid: Floats) -> Wanted:
-        readings, widths = np.interp(grid, reached.times, reached.readings), np.gradient(grid)
+        readings, widths = reached.at(grid, self._dynamics.lags), np.gradient(grid)
         weights, floor, ceiling = widths.copy(), np.full(len(grid), -np.inf), np.full(len(grid), np.inf)
         for leg, following in zip(reached.legs, [*reached.legs[1:], None], strict=True):
             turns = following is None or leg.direction * (following.target - leg.target) <= 0

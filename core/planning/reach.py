@@ -9,6 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from rootloop.core.arrays import Floats
 from rootloop.core.planning.dynamics import CannotPlan
 from rootloop.core.planning.profile import Profile, Segment
 
@@ -42,12 +45,22 @@ class Leg(NamedTuple):
 
 @dataclass
 class Reach:
-    """`readings` are straight between `times`. At the `corners` the input has to change abruptly."""
+    """`readings` are straight between `times`. At the `corners` the input has to change abruptly.
+
+    From each of the `pauses` the reading stands still, for as long as the short lags take to fill.
+    """
 
     times: list[float]
     readings: list[float]
     corners: list[float] = field(default_factory=list)
+    pauses: list[float] = field(default_factory=list)
     legs: list[Leg] = field(default_factory=list)
+
+    def at(self, times: Floats, lags: float) -> Floats:
+        """The readings, with each pause rounded as one lag of this length would round it."""
+        pauses = np.array([-np.inf, *self.pauses])
+        since = times - pauses[pauses.searchsorted(times, "right") - 1]
+        return np.interp(times + lags * np.exp(-since / (lags or 1.0)), self.times, self.readings)
 
 
 def reach(
@@ -156,6 +169,7 @@ class _March:
         if net and self._heading * net <= 0 and is_too_fast:
             # From rest, or after a turn, the short lags must be filled first.
             self._moves_from, self._heading = time + self._lags, net
+            self.found.pauses += [time] if self._lags else []
         if time < self._moves_from:
             end = min(end, self._moves_from)
             span = end - time

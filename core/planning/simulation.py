@@ -159,6 +159,7 @@ def _pid(loop: RunningLoop) -> Pid:
 
 def _plan(loop: RunningLoop, rig: ModelledRig, profile: Profile, progress: Progress) -> Plan:
     pid, seconds = _pid(loop), rig.seconds
+    firmwares = [target.firmware for target in loop.targets.values() if target.firmware]
     own = replace(pid, ti=pid.ti * seconds, td=pid.td * seconds, tf=pid.tf * seconds)
     return plan_profile(
         rig.in_seconds(),
@@ -168,6 +169,7 @@ def _plan(loop: RunningLoop, rig: ModelledRig, profile: Profile, progress: Progr
         (loop.sample_period or 0.0) * seconds,
         rest=rig.operating_point,
         own_loop=own if _has_own_loop(loop) else None,
+        band=min((each.band for each in firmwares if each.switches), default=math.inf),
         progress=progress,
     )
 

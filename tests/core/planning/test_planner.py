@@ -156,6 +156,20 @@ def test_the_shaped_set_point_keeps_to_its_range():
     assert (max(plan.shaped), plan.shaped[-1]) == pytest.approx((70, 60), abs=0.1)
 
 
+def test_a_pid_that_stops_its_integral_is_sent_the_target_while_it_is_flat_out():
+    plan = planned(Profile.hold(200), own_loop=Pid(5, 60, 15, 10, c=0, clamp=True))
+    law, t = PidLaw(Pid(5, 60, 15, 10, c=0, clamp=True), HEATER, rest=25), np.arange(0, 400, 0.5)
+    outputs = [law.step(plan.at(plan.shaped, now), plan.at(plan.responses, now), 0.5) for now in t]
+    assert plan.at(plan.shaped, 60) == 200
+    assert np.abs(outputs - series(plan, "inputs", t)).mean() < 1
+
+
+def test_a_firmware_with_a_band_is_either_flat_out_or_within_it():
+    plan = planned(Profile.hold(200), own_loop=Pid(3, 60, c=0), band=10)
+    for time, sent, reading in zip(plan.times, plan.shaped, plan.responses, strict=True):
+        assert abs(sent - reading) < 10 or (sent, plan.at(plan.inputs, time)) == (200, 100)
+
+
 def test_many_repeats_take_no_more_room_than_three():
     few, many = (planned(Profile([(100, 30, 60), (80, 10, 60)], repeat)) for repeat in (3, 5000))
     assert few.times == many.times

@@ -111,3 +111,24 @@ def test_a_period_too_short_for_any_run_to_show_the_response_is_refused(cli):
         "simulate", "wood-berry", "--sample-period", 1e-9
     )
     assert cli.json("simulate", "dead-time", "--sample-period", 1e-9, "--duration", 1e-6)["stable"]
+
+
+def test_a_profile_is_planned_and_says_where_the_rig_cannot_keep_up(cli):
+    rig = Rig(sample_period=1, inputs={"u1": InputRange(low=0, high=100, at=0)})
+    save_model(with_rig(model_of("2/(100s+1)", "pid(5,50)"), rig), "rig.toml")
+    words = ("simulate", "rig.toml", "--from", 20, "--segments", "120:10:1m", "300:0:15m")
+    planned, alone = cli.json(*words, "--csv", "run.csv"), cli.json(*words, "--no-plan")
+    (shortfall,) = planned["shortfalls"]
+    assert (shortfall["segment"], shortfall["begins"], shortfall["input"]) == (2, 660, 100)
+    assert planned["tracking"]["soaks"][1]["short_by"] == pytest.approx(300 - 220, abs=0.1)
+    assert planned["y"][0][500] == pytest.approx(20 + 500 / 6, abs=0.01)
+    assert (alone["shortfalls"], alone["y"][0][500]) == (None, pytest.approx(20 + 495 / 6, abs=0.02))
+    assert len(Path("run.csv").read_text().splitlines()) == 1 + len(planned["t"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [(["--no-plan"], "give its --segments"), (["--segments", "1:0:9", "--dt", "1"], "--dt does not go")],
+)
+def test_flags_that_do_not_go_with_a_profile_or_without_one(cli, flags, message):
+    assert message in cli.error("simulate", "1/(s+1)", *flags)

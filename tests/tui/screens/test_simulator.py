@@ -178,3 +178,28 @@ async def test_a_changed_loop_or_set_point_is_run_at_once_in_the_graphs():
         await user.press("6", "1")
         await user.answer("3")
         assert "Simulator: graphs" in user.screen and "y1 settles at 6 in" in user.screen
+
+
+@pytest.mark.slow
+@in_loop
+async def test_a_profile_follows_the_model_and_is_offered_only_for_one_loop():
+    async with running(model_of("2/(100s+1)", "pid(5,50)")) as user:
+        await user.press("S", "r")
+        await fill(user, "300:0:15m")
+        await user.until("The range of u1 is not known")
+        await user.press("0")
+        await fill(user, "0", "100")
+        await user.until("Cannot reach 300 in time: it gets to 200, at 100 output.")
+        await user.press("escape", "r")
+        assert "300:0:15m" in user.screen
+    async with running(TWO) as user:
+        await user.press("S")
+        assert "Ramp and soak" not in user.screen
+
+
+@pytest.mark.slow
+@in_loop
+async def test_an_open_loop_is_not_sent_to_be_retuned():
+    async with running(model_of("1/(s+1)", "pid(1,1)")) as user:
+        await user.press("S", "3", "1")
+        await user.until("3 closes the open loops again")

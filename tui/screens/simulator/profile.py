@@ -25,16 +25,16 @@ from rootloop.tui.views.text.profile import simulation_lines, written_segments
 from rootloop.tui.widgets.plot_view import PlotView
 
 
-async def ask_profile(screen: ProgramScreen, profile: dict[str, Any]) -> bool:
-    """Changes the values of `SIMULATED_PROFILE` in place, unless it is cancelled."""
-    model, start = screen.workspace.model, dict(profile)
+async def ask_profile(screen: ProgramScreen) -> bool:
+    """Changes the workspace's profile, unless it is cancelled."""
+    model, start = screen.workspace.model, dict(screen.workspace.profile)
     if "segments" in start:
         start["segments"] = written_segments(start["segments"])
     elif known := running_loop(model).rig.outputs.get(model.outputs[0]):
         start["segments"] = "" if known.at is None else f"{known.at:.3g}:0:30m"
     fields = SIMULATED_PROFILE.fields(start, unit=model.output_units[0])
     given = await screen.form("Ramp and soak", fields, dict[str, Any], f"Segments are {SEGMENTS_HELP}.")
-    profile.update(given or {})
+    screen.workspace.profile.update(given or {})
     return given is not None
 
 
@@ -60,9 +60,9 @@ class ProfileScreen(ProgramScreen):
         Action("c", "export_csv", "CSV", "Save the run as CSV"),
     )
 
-    def __init__(self, profile: dict[str, Any]) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._profile, self._shows_error = profile, False
+        self._shows_error = False
         self._canvas, self._verdict = PlotView(), Static(id="verdict")
         self._run: ProfileSimulation | None = None
 
@@ -74,7 +74,7 @@ class ProfileScreen(ProgramScreen):
         return self.ACTIONS if self._run else self.ACTIONS[:3]
 
     async def model_changed(self) -> None:
-        given = dict(self._profile)
+        given = dict(self.workspace.profile)
         work = partial(simulate_profile, self.workspace.model, planned=not given.pop("alone"), **given)
         self._show(None, "There is no run yet.")
         try:
@@ -83,11 +83,11 @@ class ProfileScreen(ProgramScreen):
             self._show(None, f"Cannot run: {error}.")
 
     async def edit_profile(self) -> None:
-        if await ask_profile(self, self._profile):
+        if await ask_profile(self):
             await self.model_changed()
 
     async def toggle_plan(self) -> None:
-        self._profile["alone"] = not self._profile["alone"]
+        self.workspace.profile["alone"] = not self.workspace.profile["alone"]
         await self.model_changed()
 
     async def edit_limits(self) -> None:
@@ -117,6 +117,10 @@ class ProfileScreen(ProgramScreen):
             self._canvas.plot(
                 *([error] if self._shows_error else [reading, output]), columns=2 - self._shows_error
             )
-            other = "with the plan" if self._profile["alone"] else "the PID alone"
-            self.suggest("L retunes the loop" if is_unstable else f"2 shows {other}; B runs it on the bench")
+            other = "the planned run" if self.workspace.profile["alone"] else "the PID alone"
+            self.suggest(
+                "L retunes the loop"
+                if is_unstable
+                else f"2 shows {other}; B, then p runs a profile on the rig"
+            )
         self.refresh_bars()

@@ -5,7 +5,6 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -115,7 +114,6 @@ class SimulatorScreen(ProgramScreen):
         self._view, self._page, self._window, self._overlay = "settings", 0, TimeWindow(0), False
         self._problem = ""
         self._answer = Text()
-        self._profile: dict[str, Any] = {}
 
     def body(self) -> ComposeResult:
         yield self._verdict
@@ -208,8 +206,8 @@ class SimulatorScreen(ProgramScreen):
             self.workspace.update(model)
 
     async def open_profile(self) -> None:
-        if await ask_profile(self, self._profile):
-            await self.app.push_screen(ProfileScreen(self._profile))
+        if await ask_profile(self):
+            await self.app.push_screen(ProfileScreen())
 
     def move_working_point(self) -> Awaitable[None]:
         return ask_working_point(self)

@@ -21,10 +21,10 @@ _UNSEEN = 0.01
 """An overshoot of under this share of the band is none."""
 
 
-def rough_time(seconds: float) -> str:
-    """To the second below an hour, and then to the minute."""
+def rough_time(seconds: float, fine_below: float = 3600) -> str:
+    """To the second, or a long one to the minute."""
     return spelt_time(
-        round(seconds / 60) * 60 if seconds >= 3600 else round(seconds, 0 if seconds >= 10 else 1)
+        round(seconds / 60) * 60 if seconds >= fine_below else round(seconds, 0 if seconds >= 10 else 1)
     )
 
 
@@ -80,7 +80,7 @@ def plan_lines(plan: Plan, unit: str, input_unit: str) -> list[str]:
 def _shortfall(plan: Plan, shortfall: ProfileShortfall, unit: str, input_unit: str) -> str:
     segment, output = plan.profile.segment(shortfall.segment - 1), shortfall.input
     limit = "" if output is None else f", at {_amount(output, input_unit, 3)} output"
-    target, length = _amount(segment.target, unit, 5), rough_time(shortfall.ends - shortfall.begins)
+    target, length = _amount(segment.target, unit, 5), rough_time(shortfall.ends - shortfall.begins, 600)
     if shortfall.ends >= plan.segments[-1].ends and shortfall.segment == len(plan.profile.segments):
         last = _amount(plan.at(plan.responses, shortfall.ends), unit, 3)
         in_time = "" if segment.soak == math.inf else " in time"
@@ -88,11 +88,9 @@ def _shortfall(plan: Plan, shortfall: ProfileShortfall, unit: str, input_unit: s
     own = next(each for each in plan.segments if shortfall.begins < each.ends or each is plan.segments[-1])
     if not segment.rate and shortfall.begins == own.begins and shortfall.ends < own.ends:
         return f"Reaching {target} takes {length}{limit}."
-    when = f"from {rough_time(shortfall.begins)}" if shortfall.begins >= plan.lag else "at first"
-    return (
-        f"Cannot keep up {when} (segment {shortfall.segment}): {_amount(abs(shortfall.gap), unit)} "
-        f"{'over' if shortfall.gap > 0 else 'under'} at worst, for {length}{limit}."
-    )
+    when = f"from {rough_time(shortfall.begins, 600)}" if shortfall.begins >= plan.lag else "at first"
+    gap = f"{_amount(abs(shortfall.gap), unit)} {'high' if shortfall.gap > 0 else 'low'}"
+    return f"Cannot keep up {when}: up to {gap} for {length}{limit}."
 
 
 def tracking_lines(tracking: Tracking, unit: str) -> list[str]:
