@@ -30,7 +30,7 @@ class Rates(NamedTuple):
     constant: Floats
 
 
-class Dynamics(Protocol):
+class PlantDynamics(Protocol):
     """The reading is `reads` · (states, drive) + `origin`, after the `delay`.
 
     Without its shorter lags, which add up to `lags`, it is one store: capacity · dy/dt = drive - loss.

@@ -17,7 +17,7 @@ from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.scenario import LARGEST, Limit
 from rootloop.core.model.curve import Curve
 from rootloop.core.planning.dynamics import lasting_share, trusted_range
-from rootloop.core.planning.plan import Start
+from rootloop.core.planning.plan import RigStart
 from rootloop.core.units import seconds_in
 
 
@@ -65,7 +65,7 @@ class ModelledRig:
         needed = path.curve.input_at(reading) if path else at + (reading - around) / self._gain
         is_off = path and math.isclose(path.curve.reading_at(off), reading, abs_tol=1e-9)
         held = off if is_off else self._within(needed)
-        self.start, self._lacking = Start(reading, held, 0.0), needed - held
+        self.start, self._lacking = RigStart(reading, held, 0.0), needed - held
         self._trusted = trusted_range(around, self._gain, self.actuator)
         self._offset = _Offset(
             CurvedPlant(path.curve, reading, held_input=held) if path else MatrixPlant(model, None)

@@ -12,7 +12,7 @@ from scipy.sparse import coo_array, csr_array, diags_array, vstack
 
 from rootloop.core.algebra.exponential import expm1
 from rootloop.core.arrays import Floats, Ints
-from rootloop.core.planning.dynamics import CannotPlan, Dynamics, Rates
+from rootloop.core.planning.dynamics import CannotPlan, PlantDynamics, Rates
 from rootloop.core.planning.quadratic import solve
 
 _MOST_PASSES = 25
@@ -38,7 +38,7 @@ class Wanted(NamedTuple):
     roughness: Floats
 
 
-class Limits(NamedTuple):
+class DriveLimits(NamedTuple):
     """Of the drive, which is `held` at the start."""
 
     low: float
@@ -48,7 +48,12 @@ class Limits(NamedTuple):
 
 
 def nearest(
-    dynamics: Dynamics, wanted: Wanted, first: Floats, limits: Limits, span: float, pause: Callable[[], None]
+    dynamics: PlantDynamics,
+    wanted: Wanted,
+    first: Floats,
+    limits: DriveLimits,
+    span: float,
+    pause: Callable[[], None],
 ) -> tuple[Floats, Floats]:
     """The drives and the readings from the `first` states. The `span` is the scale of the errors."""
     count, size = len(wanted.times), len(first)

@@ -14,7 +14,7 @@ PLANNED_REPEATS = 3
 
 
 @dataclass(frozen=True)
-class Start:
+class RigStart:
     """The rig when the run starts: its reading, and the input that it has had for some time.
 
     `slope` is the reading's change a second. Without it, a rig whose input is within its range is taken to
@@ -114,3 +114,6 @@ class Plan:
         repeat, within = divmod(index, each)
         last = len(self.segments) // each - 1
         return self.segments[(last if repeat == self.profile.repeat - 1 else min(repeat, 1)) * each + within]
+
+
+Start = RigStart

@@ -15,12 +15,12 @@ from rootloop.core.model.curve import Curve
 from rootloop.core.planning.dynamics import (
     CannotPlan,
     CurvedDynamics,
-    Dynamics,
     LinearDynamics,
+    PlantDynamics,
     lasting_share,
 )
-from rootloop.core.planning.nearest import Limits, Wanted, nearest
-from rootloop.core.planning.plan import PLANNED_REPEATS, Plan, PlannedSegment, ProfileShortfall, Start
+from rootloop.core.planning.nearest import DriveLimits, Wanted, nearest
+from rootloop.core.planning.plan import PLANNED_REPEATS, Plan, PlannedSegment, ProfileShortfall, RigStart
 from rootloop.core.planning.profile import Profile
 from rootloop.core.planning.reach import Leg, Reach, reach
 from rootloop.core.planning.shaping import shaped_set_points
@@ -49,7 +49,7 @@ _AT_LIMIT = 2e-3
 def plan_profile(
     plant: TransferFunction | Curve,
     profile: Profile,
-    start: Start,
+    start: RigStart,
     actuator: Actuator,
     period: float,
     *,
@@ -66,7 +66,7 @@ def plan_profile(
     send it is shaped too, within `set_point_range`; `band` is the error beyond which that
     controller's firmware gives full output or none. Raises `CannotPlan`.
     """
-    dynamics: Dynamics = (
+    dynamics: PlantDynamics = (
         CurvedDynamics(plant)
         if isinstance(plant, Curve)
         else LinearDynamics(plant, *(rest or (start.reading, start.input)), actuator)
@@ -85,7 +85,7 @@ def plan_profile(
 
 class _Planner:
     def __init__(
-        self, dynamics: Dynamics, profile: Profile, start: Start, actuator: Actuator, period: float
+        self, dynamics: PlantDynamics, profile: Profile, start: RigStart, actuator: Actuator, period: float
     ) -> None:
         self._dynamics, self._profile, self._start, self._actuator = dynamics, profile, start, actuator
         self._lag = dynamics.delay + dynamics.lags + period
@@ -102,7 +102,7 @@ class _Planner:
         self._states, needed = dynamics.states(self._first_reading, slope)
         self._first_load = needed - self._limits.held if drift is None else 0.0
 
-    def _drive_limits(self) -> Limits:
+    def _drive_limits(self) -> DriveLimits:
         dynamics, actuator, reading = self._dynamics, self._actuator, self._start.reading
         held = dynamics.drive(self._start.input)
         low, high = sorted(dynamics.drive(value) for value in actuator[:2])
@@ -112,7 +112,7 @@ class _Planner:
         # With no limit, the smoothing alone bounds the input, to well within this.
         far = 100 * self._span / dynamics.gain(reading, 1 / self._smoothing)
         low, high = (held - far if math.isinf(low) else low), (held + far if math.isinf(high) else high)
-        return Limits(low, high, actuator.rate * mean_slope, min(max(held, low), high))
+        return DriveLimits(low, high, actuator.rate * mean_slope, min(max(held, low), high))
 
     def _drift(self) -> float | None:
         """The slope that the model gives a rig whose input is at a limit, if nothing better is known."""

@@ -60,7 +60,8 @@ class Reach:
         """The readings, with each pause rounded as one lag of this length would round it."""
         pauses = np.array([-np.inf, *self.pauses])
         since = times - pauses[pauses.searchsorted(times, "right") - 1]
-        return np.interp(times + lags * np.exp(-since / (lags or 1.0)), self.times, self.readings)
+        early: Floats = times + lags * np.exp(-since / (lags or 1.0))
+        return np.asarray(np.interp(early, self.times, self.readings))
 
 
 def reach(

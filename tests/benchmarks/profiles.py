@@ -22,7 +22,7 @@ from rootloop.core.files.saving import model_to_toml
 from rootloop.core.loop.curve_table import with_path
 from rootloop.core.loop.rig import with_rig
 from rootloop.core.loop.working_point import at_working_point
-from rootloop.core.planning.plan import Start
+from rootloop.core.planning.plan import RigStart
 from rootloop.core.planning.planner import plan_profile
 from rootloop.core.planning.profile import Profile
 from rootloop.devices import RampSoak
@@ -239,7 +239,7 @@ def speed(*_):
         [(100, 1, 9000), (600, 1.5, 0), (1100, 2.5, 0), (1250, 2, 1800), (900, 5, 3600), (100, 1.5, 0)]
     )
     began = time.process_time()
-    plan = plan_profile(curve, firing, Start(20), Actuator(0, 100), 1.0)
+    plan = plan_profile(curve, firing, RigStart(20), Actuator(0, 100), 1.0)
     taken = time.process_time() - began
     what = f"Planning a firing of {firing.duration(20) / 3600:.0f} h on a curve"
     report(what, f"{taken:.2f} s, {len(plan.times)} points", "2 s", taken < 2)

@@ -11,7 +11,7 @@ from rootloop.core.algebra.knots import Knots
 from rootloop.core.control.law import Actuator, PidLaw
 from rootloop.core.planning.follower import Aim, Follower
 from rootloop.core.planning.law import PlannedLaw
-from rootloop.core.planning.plan import Start
+from rootloop.core.planning.plan import RigStart
 from rootloop.core.planning.planner import plan_profile
 from rootloop.core.planning.profile import Profile
 
@@ -25,7 +25,7 @@ REFLOW = Profile([(150, 45, 0), (180, 20, 0), (235, 36, 0)])
 
 def run(profile, gain=4.7, lag=340, planned=True, model=MODEL):
     """The set points, the readings and the verdict."""
-    plan = plan_profile(model, profile, Start(25, 0), HEATER, 1.0) if planned else None
+    plan = plan_profile(model, profile, RigStart(25, 0), HEATER, 1.0) if planned else None
     follower, law, alone = Follower(profile, 25, plan), PlannedLaw(PID, HEATER), PidLaw(PID, HEATER)
     slow, quick, on_the_way, rows = 0.0, 0.0, deque([0.0, 0.0]), []
     while True:

@@ -7,13 +7,13 @@ from scipy.signal import lsim
 
 from rootloop.core import Curve, Pid, parse
 from rootloop.core.control.law import Actuator, PidLaw
-from rootloop.core.planning.plan import Start
+from rootloop.core.planning.plan import RigStart
 from rootloop.core.planning.planner import CannotPlan, plan_profile
 from rootloop.core.planning.profile import Profile
 
 OVEN = parse("4.7exp(-2s)/((340s+1)(30s+1))")
 REFLOW = [(150, 45, 0), (180, 20, 0), (235, 36, 0)]
-COLD, HEATER = Start(25, 0, 0), Actuator(0, 100)
+COLD, HEATER = RigStart(25, 0, 0), Actuator(0, 100)
 
 
 def planned(segments, plant=OVEN, start=COLD, actuator=HEATER, period=1.0, **more):
@@ -38,7 +38,7 @@ def replayed(plan, plant, start):
         ("4.7exp(-2s)/((340s+1)(30s+1))", COLD, REFLOW),
         ("2exp(-40s)/(60s+1)", COLD, [(120, 0, 400)]),
         ("-0.4exp(-5s)/(100s+1)", COLD, [(5, 0, 400)]),
-        ("0.01exp(-5s)/(s(10s+1))", Start(10, 40), [(50, 0, 300), (20, 10, 100)]),
+        ("0.01exp(-5s)/(s(10s+1))", RigStart(10, 40), [(50, 0, 300), (20, 10, 100)]),
         ("2(1-20s)/((50s+1)(10s+1))", COLD, [(100, 0, 400)]),
         ("2/(100s^2+2s+1)", COLD, [(100, 0, 200)]),
     ],
@@ -96,19 +96,19 @@ def test_a_rate_limit_is_kept_and_reported():
 
 
 def test_a_warm_rig_that_is_steady_keeps_its_input_whatever_the_model_says():
-    plan = planned(Profile.hold(200), start=Start(200, 45), rest=(200, 37))
+    plan = planned(Profile.hold(200), start=RigStart(200, 45), rest=(200, 37))
     assert plan.inputs == pytest.approx([45] * len(plan.inputs), abs=0.01)
 
 
 def test_a_rig_that_was_switched_off_is_taken_to_be_cooling():
-    plan = planned(Profile.hold(200), start=Start(200, 0), rest=(200, 37))
+    plan = planned(Profile.hold(200), start=RigStart(200, 0), rest=(200, 37))
     assert plan.at(plan.responses, 2) == pytest.approx(200 - 2 * 37 * 4.7 / 340, abs=0.01)
     assert plan.inputs[0] > 50
     assert plan.inputs[-1] == pytest.approx(37, abs=0.01)
 
 
 def test_a_linear_model_of_a_hot_kiln_does_not_expect_a_cold_one_to_warm_by_itself():
-    plan = planned([(800, 5, 600)], parse("8/(1500s+1)"), Start(20, 0), period=5, rest=(800, 50))
+    plan = planned([(800, 5, 600)], parse("8/(1500s+1)"), RigStart(20, 0), period=5, rest=(800, 50))
     assert not plan.shortfalls
     assert plan.inputs[-1] == pytest.approx(50, abs=0.01)
 
@@ -132,7 +132,7 @@ def test_a_curve_is_planned_on_its_own_equations():
         actuator_lag=12,
         sensor_lag=5,
     )
-    plan = planned([(120, 0, 200), (250, 30, 300)], curve, Start(20, 0, 0))
+    plan = planned([(120, 0, 200), (250, 30, 300)], curve, RigStart(20, 0, 0))
 
     def rates(t, x):
         u = np.interp(t - 4, plan.times, plan.inputs, left=0)
@@ -190,8 +190,8 @@ def test_any_scale_of_plant_and_profile(seed):
     lag, gain = 10 ** rng.uniform(-2, 4), 10 ** rng.uniform(-3, 3) * (-1) ** seed
     plant = parse(f"{gain}exp(-{lag * rng.uniform(0, 0.5)}s)/(({lag}s+1)({lag * rng.uniform(0.02, 1)}s+1))")
     segments = [(gain * rng.uniform(10, 80), abs(gain) * 3000 / lag * (k % 2), 10 * lag) for k in range(3)]
-    plan = planned(segments, plant, Start(0.0), period=lag / 100)
-    t, y = replayed(plan, plant, Start(0.0))
+    plan = planned(segments, plant, RigStart(0.0), period=lag / 100)
+    t, y = replayed(plan, plant, RigStart(0.0))
     assert np.abs(y - series(plan, "responses", t)).max() < 0.5 * abs(gain)
     for (target, _, _), segment in zip(segments, plan.segments, strict=True):
         assert np.interp(segment.ends, t, y) == pytest.approx(target, abs=0.5 * abs(gain))
