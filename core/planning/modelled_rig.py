@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from rootloop.core.advancing.curved import CurvedPlant
@@ -15,6 +14,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.loop.rig import InputRange, Sensor
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.scenario import LARGEST, Limit
+from rootloop.core.loop.window_delay import averaged
 from rootloop.core.model.curve import Curve
 from rootloop.core.planning.dynamics import lasting_share, trusted_range
 from rootloop.core.planning.plan import RigStart
@@ -54,19 +54,18 @@ class ModelledRig:
         limit = loop.scenario.limits.get(model.inputs[0], Limit())
         self.actuator = Actuator(max(known.low, at + limit.low), min(known.high, at + limit.high), limit.rate)
         self.operating_point = around, at
-        self._gain = math.inf
-        with suppress(RootloopError):
-            self._gain = loop.plant.cancelled().dc_gain or math.inf
-        settles, off = math.isfinite(self._gain), self._within(0.0)
-        if reading is None and path:
-            reading = path.curve.reading_at(off)
-        elif reading is None:
-            reading = around + self._gain * (off - at) if settles and is_placed else around
-        needed = path.curve.input_at(reading) if path else at + (reading - around) / self._gain
-        is_off = path and math.isclose(path.curve.reading_at(off), reading, abs_tol=1e-9)
-        held = off if is_off else self._within(needed)
+        gain, off = _gain(loop), self._within(0.0)
+        if path:
+            cold = path.curve.reading_at(off)
+            reading = cold if reading is None else reading
+            needed = off if reading == cold else path.curve.input_at(reading)
+        else:
+            cold = around + gain * (off - at) if math.isfinite(gain) and is_placed else around
+            reading = cold if reading is None else reading
+            needed = at + (reading - around) / gain
+        held = self._within(needed)
         self.start, self._lacking = RigStart(reading, held, 0.0), needed - held
-        self._trusted = trusted_range(around, self._gain, self.actuator)
+        self._trusted = trusted_range(around, gain, self.actuator)
         self._offset = _Offset(
             CurvedPlant(path.curve, reading, held_input=held) if path else MatrixPlant(model, None)
         )
@@ -85,8 +84,11 @@ class ModelledRig:
         self._plant.advance([output - start.input], span)
 
     def in_seconds(self) -> TransferFunction | Curve:
-        """The plant to plan on, in which an on/off output's window is dead time."""
-        loop, seconds = self.loop.averaged(), self.seconds
+        """The plant to plan on, in which half of an on/off output's window is dead time."""
+        loop, seconds = self.loop, self.seconds
+        if loop.staged:
+            model, rig = averaged(loop.model, loop.rig, share=0.5)
+            loop = replace(loop, model=model, rig=rig)
         if loop.curved:
             curve = loop.curved.curve
             times = {name: getattr(curve, name) * seconds for name in ("delay", "actuator_lag", "sensor_lag")}
@@ -96,3 +98,9 @@ class ModelledRig:
         return TransferFunction(
             plant.gain / seconds**plant.relative_degree, zeros, poles, plant.delay * seconds
         )
+
+
+def _gain(loop: RunningLoop) -> float:
+    """Infinite if no one input holds each reading."""
+    plant = loop.elements[0].cancelled()
+    return math.inf if plant.is_zero or plant.integrators else plant.low_frequency_gain

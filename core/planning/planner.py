@@ -175,7 +175,9 @@ class _Planner:
                 continue
             until = math.inf if following is None else following.ends if turns else leg.ends
             during = (grid >= leg.begins) & (grid <= until)
-            (ceiling if leg.direction > 0 else floor)[during] = leg.target
+            # A rig that is late meets a falling ramp above its target, and may be there.
+            bound, outer = (ceiling, np.maximum) if leg.direction > 0 else (floor, np.minimum)
+            bound[during] = outer(leg.target, readings[during])
             if leg.reached <= leg.ends:
                 late = (grid >= leg.reached + _SETTLING * self._lag) & (grid <= leg.ends)
                 weights[late] = _SOAK_WEIGHT * widths[late]

@@ -25,6 +25,7 @@ from rootloop.tui.commands.arguments import (
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.fields import read_optional
 from rootloop.tui.formatting import number, read_number
+from rootloop.tui.options.actuator import ACTUATOR, with_stage_flags
 from rootloop.tui.options.profile import SIMULATED_PROFILE
 from rootloop.tui.views.plots.profile import profile_plots
 from rootloop.tui.views.plots.simulation import graph_columns, shown_graphs, simulation_plots
@@ -69,11 +70,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dt", metavar="H", type=read_number, help="spacing of the reported samples")
     parser.add_argument("--fresh", action="store_true", help="ignore the scenario saved with the model")
     parser.add_argument("--csv", metavar="FILE", help="save every signal, a row for each sample")
+    ACTUATOR.add_flags(parser)
     SIMULATED_PROFILE.changed("segments", required=False).add_flags(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
-    model = read_model_around(args)
+    model, stage = read_model_around(args), ACTUATOR.given(args)
+    if model.shape[1] > 1 and any(value is not None for value in stage.values()):
+        raise RootloopError("the actuator's flags are for a model with one input; use the file's [rig] table")
+    model = with_stage_flags(model, 0, stage)
     saved = Scenario() if args.fresh else saved_scenario(model)
     if not args.fresh and (stale := stale_note(model)):
         warn(stale)

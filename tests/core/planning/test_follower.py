@@ -61,6 +61,7 @@ def test_bad_segments_are_refused(segments):
         Profile(segments)
 
 
+@pytest.mark.slow
 def test_the_keeper_can_follow_a_plan_without_numpy():
     code = "import sys, rootloop.core.planning.law; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -48,6 +48,7 @@ def test_reflow_is_followed_where_the_pid_alone_lags_by_the_closed_form():
 
 
 @pytest.mark.parametrize(("gain", "lag"), [(3.6, 340), (6.1, 340), (4.7, 260), (4.7, 440)])
+@pytest.mark.slow
 def test_a_wrong_model_still_beats_the_pid_alone(gain, lag):
     assert run(REFLOW, gain, lag)[2].rms < 0.4 * run(REFLOW, gain, lag, planned=False)[2].rms
     _, y, verdict = run(Profile.hold(200, 900), gain, lag)
@@ -56,6 +57,7 @@ def test_a_wrong_model_still_beats_the_pid_alone(gain, lag):
 
 
 @pytest.mark.parametrize("gain", [3.3, 6.1])
+@pytest.mark.slow
 def test_a_cold_start_stays_at_full_power_until_the_rig_itself_is_near(gain):
     _, y, _ = run(Profile.hold(200, 900), gain)
     t = np.arange(len(y)) - 2.0
@@ -69,12 +71,14 @@ def test_a_rig_is_not_held_back_by_a_model_that_thinks_it_too_weak():
     assert verdict.overshoot < 1.2 * (100 - 175 / 4.7) / PID.kc  # what it takes to cut the excess
 
 
+@pytest.mark.slow
 def test_the_plan_is_back_in_step_after_a_soak_that_waited_longer_than_planned():
     r, y, verdict = run(Profile([(150, 0, 300), (180, 10, 100)], within=1), gain=3.5)
     assert verdict.soaks[0].in_band == pytest.approx(300, abs=30)
     assert np.abs(r - y)[-280:].max() < 1.5
 
 
+@pytest.mark.slow
 def test_repeats_beyond_those_planned_are_followed_as_well():
     _, y, _ = run(Profile([(100, 20, 60), (90, 5, 60)], repeat=6))
     second, fifth = (y[405 + 270 * k :][:270] for k in (0, 3))

@@ -43,6 +43,7 @@ def replayed(plan, plant, start):
         ("2/(100s^2+2s+1)", COLD, [(100, 0, 200)]),
     ],
 )
+@pytest.mark.slow
 def test_the_planned_input_gives_the_planned_response_and_no_overshoot(plant, start, segments):
     plan = planned(segments, parse(plant), start)
     t, y = replayed(plan, parse(plant), start)
@@ -89,6 +90,14 @@ def test_a_peak_is_not_cut_to_make_up_for_slow_cooling():
     assert (plan.shortfalls[-1].segment, plan.shortfalls[-1].input) == (4, 0)
 
 
+def test_a_late_rig_heats_until_the_falling_ramp_meets_it():
+    plan = planned([(480, 0, 100), (200, 20, 0)], parse("4/(300s+1)"))
+    t = np.arange(900.0)
+    assert max(plan.responses) == pytest.approx(
+        np.minimum(425 - 400 * np.exp(-t / 300), 480 - (t - 100) / 3).max(), abs=1
+    )
+
+
 def test_a_rate_limit_is_kept_and_reported():
     plan = planned([(60, 30, 200)], actuator=Actuator(0, 100, 0.5))
     assert np.abs(np.diff(series(plan, "inputs", np.arange(400)))).max() < 0.51
@@ -113,6 +122,7 @@ def test_a_linear_model_of_a_hot_kiln_does_not_expect_a_cold_one_to_warm_by_itse
     assert plan.inputs[-1] == pytest.approx(50, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_curve_is_planned_on_its_own_equations():
     readings, inputs = np.linspace(20, 320, 31), np.linspace(0, 100, 21)
 
@@ -170,6 +180,7 @@ def test_a_firmware_with_a_band_is_either_flat_out_or_within_it():
         assert abs(sent - reading) < 10 or (sent, plan.at(plan.inputs, time)) == (200, 100)
 
 
+@pytest.mark.slow
 def test_many_repeats_take_no_more_room_than_three():
     few, many = (planned(Profile([(100, 30, 60), (80, 10, 60)], repeat)) for repeat in (3, 5000))
     assert few.times == many.times
@@ -185,6 +196,7 @@ def test_what_cannot_be_planned_says_why(plant, reason):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_scale_of_plant_and_profile(seed):
     rng = np.random.default_rng(seed)
     lag, gain = 10 ** rng.uniform(-2, 4), 10 ** rng.uniform(-3, 3) * (-1) ** seed

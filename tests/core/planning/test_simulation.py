@@ -31,6 +31,7 @@ def test_the_pid_alone_lags_a_ramp_by_the_closed_form_and_the_plan_does_not():
     assert planned.tracking.rms < 0.02
 
 
+@pytest.mark.slow
 def test_a_model_in_minutes_runs_as_it_does_in_seconds():
     minutes = oven("2exp(-0.1s)/(2s+1)", "pid(3, 1)", 1 / 60, time_unit="min")
     one, other = (
@@ -44,6 +45,7 @@ def test_a_warm_start_is_steady():
     assert (run.y, run.u) == (pytest.approx(60, abs=1e-3), pytest.approx(20, abs=0.01))
 
 
+@pytest.mark.slow
 def test_a_curve_starts_where_it_rests_with_its_input_off():
     curve = Curve(
         inputs=(0, 50, 100), drive=(0, 25, 100), readings=(20, 120), loss=(0, 100), capacity=(60, 60)
@@ -53,12 +55,14 @@ def test_a_curve_starts_where_it_rests_with_its_input_off():
     assert (run.y[0], run.u[0], run.y.max(), run.u[-1]) == pytest.approx((20, 100, 45, 50), abs=0.1)
 
 
+@pytest.mark.slow
 def test_somebody_elses_controller_is_sent_a_shaped_set_point():
     run = simulate_profile(with_target(oven(), 0, KeptTarget("", "theirs", b=1.0)), [(120, 10, 100)])
     assert run.plan.shaped
     assert run.tracking.worst < 0.25
 
 
+@pytest.mark.slow
 def test_an_on_off_output_really_switches():
     run = simulate_profile(oven(controller="pid(1, 100)", stage=OutputStage(cycle=10)), [(100, 0, 600)])
     assert np.ptp(run.y[-50:]) == pytest.approx((220 - 100) / 100 * 4, rel=0.15)  # the rise in a pulse of 4 s

@@ -113,6 +113,7 @@ def test_a_period_too_short_for_any_run_to_show_the_response_is_refused(cli):
     assert cli.json("simulate", "dead-time", "--sample-period", 1e-9, "--duration", 1e-6)["stable"]
 
 
+@pytest.mark.slow
 def test_a_profile_is_planned_and_says_where_the_rig_cannot_keep_up(cli):
     rig = Rig(sample_period=1, inputs={"u1": InputRange(low=0, high=100, at=0)})
     save_model(with_rig(model_of("2/(100s+1)", "pid(5,50)"), rig), "rig.toml")
@@ -132,3 +133,12 @@ def test_a_profile_is_planned_and_says_where_the_rig_cannot_keep_up(cli):
 )
 def test_flags_that_do_not_go_with_a_profile_or_without_one(cli, flags, message):
     assert message in cli.error("simulate", "1/(s+1)", *flags)
+
+
+@pytest.mark.slow
+def test_the_actuators_flags_make_the_output_switch(cli, two_loops):
+    rig = Rig(inputs={"u1": InputRange(low=0, high=100, at=0)})
+    save_model(with_rig(model_of("2/(100s+1)", "pid(1,100)"), rig), "rig.toml")
+    data = cli.json("simulate", "rig.toml", "--segments", "80:0:10m", "--cycle", 10, "--sample-period", 1)
+    assert np.ptp(data["y"][0][-50:]) == pytest.approx((200 - 80) / 100 * 4, rel=0.15)
+    assert "one input" in cli.error("simulate", two_loops, "--cycle", 10)
