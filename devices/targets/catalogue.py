@@ -23,14 +23,17 @@ FIRMWARE = {
     "smart-thermostat": ("Smart Thermostat, for Home Assistant", firmware.smart_thermostat),
     "reprapfirmware": ("RepRapFirmware", reprapfirmware),
 }
+_BEFORE_PROGRAMS = 5
+"""So that both programs have a digit in the app's list."""
 WITHOUT_PERIOD = ("esphome", "simple-pid", "smart-thermostat", *LANGUAGES)
 """These run at the model's sample period."""
 
 
 def destinations() -> dict[str, str]:
     """Each name and title."""
-    titles = {name: title for name, (title, _) in FIRMWARE.items()}
-    titles |= {name: f"A small program in {language}" for name, language in LANGUAGES.items()}
+    firmwares = [(name, title) for name, (title, _) in FIRMWARE.items()]
+    programs = [(name, f"A small program in {language}") for name, language in LANGUAGES.items()]
+    titles = dict([*firmwares[:_BEFORE_PROGRAMS], *programs, *firmwares[_BEFORE_PROGRAMS:]])
     return titles | {name: title for name, title in kinds().items() if name not in titles}
 
 

@@ -34,6 +34,7 @@ from rootloop.core import (
 from rootloop.core.control.firmware import Firmware, FirmwareLaw
 from rootloop.core.control.law import Actuator
 from rootloop.core.control.output_stage import OutputStage
+from rootloop.core.control.sun import SunLaw
 from rootloop.core.loop.rig import InputRange, Plausible, Rig, Sensor, saved_rig, with_rig, with_stage
 from rootloop.core.tuning.conditions import at_period_of
 from rootloop.core.tuning.rules import judged_as_held
@@ -165,6 +166,17 @@ def test_a_target_with_a_window_of_its_own_takes_the_models():
     assert kiln.settings(Pid(2, 400)).values["sensor_time_wait"] == kiln.target.period == 10
     values = thermostat.settings(Pid(2, 400)).values
     assert (values["pwm"], values["min_cycle_duration"]) == (10, 2)
+    # It acts on its latest output, so the window is no further dead time.
+    running = (thermostat.target.running(running_loop(each)) for each in (model, heater("kiln")))
+    assert len({margins(loop).ms for loop in running}) == 1
+
+
+def test_a_sun_chamber_is_judged_by_the_law_of_its_emulator():
+    firmware = gains_destination("sun-tc10", heater("oven")).target.firmware
+    ours, theirs = FirmwareLaw(Pid(5, 100, 4), Actuator(0, 100), firmware=firmware), SunLaw((0.05, 5e-4, 0.2))
+    readings = [0.03 * k for k in range(1200)]
+    wanted = [100 * max(theirs.step(30, reading, 0.1), 0) for reading in readings]
+    assert [ours.step(30, reading, 0.1) for reading in readings] == approx(wanted, abs=0.1)
 
 
 def test_klipper_holds_back_a_small_change_and_not_a_large_one():
