@@ -1,12 +1,14 @@
 """What a tuning asks of the actuator: the noise that reaches it, and a step that drives it to its limit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rootloop.core.analysis.simulate import simulate
 from rootloop.core.arrays import Floats
+from rootloop.core.control.firmware import Firmware
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop
@@ -20,9 +22,14 @@ from rootloop.core.simulation.fine_sampling import (
     bandwidth,
     quickest_likeness,
 )
-from rootloop.core.tuning.design import DEFAULT_ACTIVITY, TuningGoals
+from rootloop.core.tuning.design import DEFAULT_ACTIVITY, TuningGoals, pid_in
 from rootloop.core.tuning.seen import stand_in
 from rootloop.core.tuning.sensitivity import frequency_samples
+
+_SMALLER = (0.7, 0.45, 0.25)
+"""The shares of the large step that are also tried under a firmware's own law."""
+_FIRMWARE_SAMPLES = 60
+"""To a radian at the bandwidth. Those steps are run no more finely, which adds under a point of overshoot."""
 
 
 @result(overshoot_percent="%")
@@ -152,7 +159,10 @@ def _names(loop: RunningLoop) -> tuple[str, str]:
 
 
 def large_step(loop: RunningLoop, duration: float, progress: Progress) -> LargeStep | None:
-    """Of a stable loop whose small step is over within `duration`. None if no range is known."""
+    """Of a stable loop whose small step is over within `duration`. None if no range is known.
+
+    Under a firmware's own law it is the worst of a few sizes.
+    """
     size = large_step_size(loop)
     if size is None:
         return None
@@ -166,13 +176,35 @@ def large_step(loop: RunningLoop, duration: float, progress: Progress) -> LargeS
         radian, period = 1 / bandwidth(loop), loop.sample_period
         quick = 100 * radian
         spans = (duration, quick) if duration > 10 * quick else (duration,)
-        if period and period < min(radian / SAMPLES_A_RADIAN, duration / USUAL_PERIODS):
+        if period and (firmware := _firmware(loop)) and not firmware.refresh:
+            loop = loop.sampled_every(period * max(math.floor(radian / _FIRMWARE_SAMPLES / period), 1))
+        elif period and period < min(radian / SAMPLES_A_RADIAN, duration / USUAL_PERIODS):
             # Such fine sampling takes long to run, and shows nothing.
             loop = quickest_likeness(loop)
-        runs = [run_at_limits(loop, size, span, progress).y for span in spans]
+        steps = [_large_step(loop, each, spans, progress) for each in _sizes(loop, size)]
     except RootloopError:
         return None
+    return max(steps, key=lambda step: (not step.arrives, round(step.overshoot_percent, 1)))
+
+
+def _sizes(loop: RunningLoop, largest: float) -> list[float]:
+    """Where a firmware lets its integral gather, a step may fare worse the less it meets the limits."""
+    firmware, pid, limit = _firmware(loop), pid_in(loop), actuator_limit(loop)
+    if not (firmware and pid and pid.kc and limit):
+        return [largest]
+    linear = min(firmware.band, abs(greater_room(limit) / pid.kc))
+    return [largest, *(size for share in _SMALLER if abs(size := significant(share * largest, 2)) > linear)]
+
+
+def _large_step(loop: RunningLoop, size: float, spans: Sequence[float], progress: Progress) -> LargeStep:
+    runs = [run_at_limits(loop, size, span, progress).y for span in spans]
     overshoot = max(100 * float((np.concatenate(runs) / size).max() - 1), 0.0)
-    target, late = loop.targets.get(_names(loop)[0]), runs[0][3 * len(runs[0]) // 4 :]
-    band = target.firmware.switches_beyond if target and target.firmware else math.inf
-    return LargeStep(size, overshoot, bool(np.abs(late - size).max() < band))
+    firmware, late = _firmware(loop), runs[0][3 * len(runs[0]) // 4 :]
+    return LargeStep(
+        size, overshoot, not firmware or bool(np.abs(late - size).max() < firmware.switches_beyond)
+    )
+
+
+def _firmware(loop: RunningLoop) -> Firmware | None:
+    target = loop.targets.get(_names(loop)[0])
+    return target.firmware if target else None

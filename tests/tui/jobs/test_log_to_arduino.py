@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rootloop.core import running_loop
+from rootloop.core.tuning.assessment import assess
 from tests.driving import in_loop, running
 
 
@@ -51,6 +52,7 @@ async def test_a_log_to_arduino_gains():
         await user.press("enter")
         await user.until("Adopted")
         assert running_loop(user.model).targets["temperature"].key == "arduino"
+        promised = assess(running_loop(user.model)).overshoot_percent
 
     # The library's law on the oven itself, from cold.
     kp, ki, kd = map(
@@ -63,5 +65,5 @@ async def test_a_log_to_arduino_gains():
         powers.append(min(max(kp * (100 - air) + integral - kd * (air - last) / 0.1, 0), 255) / 2.55)
         state, last = oven(powers[-101], state, 0.1), air
         airs.append(air)
-    assert max(airs) < 135
+    assert max(airs) - 100 == pytest.approx(promised, abs=5)
     assert airs[-3000:] == pytest.approx([100] * 3000, abs=0.5)

@@ -39,12 +39,11 @@ Place = tuple[str, str]
 """A row's rule and kind."""
 
 
-class TuningDisplay(ProgramScreen):
-    CSS_PATH = "tuning.tcss"
+class TuningDisplay:
+    """What the screen shows, and the settings that choose it. It never changes the model."""
 
-    def __init__(self, others_closed: bool = False) -> None:
-        super().__init__()
-        self.others_closed = others_closed
+    def __init__(self, screen: ProgramScreen, others_closed: bool) -> None:
+        self.screen, self.others_closed = screen, others_closed
         self.goals, self.view, self.pane = TuningGoals(), "response", PANES[0]
         self.change = USUAL_CHANGE
         self.step: float | None = None
@@ -73,20 +72,22 @@ class TuningDisplay(ProgramScreen):
         """Until one is chosen, it is the one that the model keeps, or else a connected controller."""
         if self.runs_on is not None:
             return self.runs_on
-        model = self.workspace.model
-        kept = saved_targets(model).get(model.outputs[self.workspace.loop])
-        return (kept and kept.key) or (CONNECTED if self.shell.bench else "")
+        model = self.screen.workspace.model
+        kept = saved_targets(model).get(model.outputs[self.screen.workspace.loop])
+        return (kept and kept.key) or (CONNECTED if self.screen.shell.bench else "")
 
     @property
     def is_within(self) -> bool:
         """Whether the other loops are closed, as they must be for one that acts through them."""
-        return self.others_closed or needs_others(self.workspace.model, self.workspace.loop)
+        return self.others_closed or needs_others(self.screen.workspace.model, self.screen.workspace.loop)
 
     @property
     def running(self) -> RunningLoop:
-        output = self.workspace.loop
+        output = self.screen.workspace.loop
         model = (
-            with_target(self.workspace.model, output, None) if self.runs_on == "" else self.workspace.model
+            with_target(self.screen.workspace.model, output, None)
+            if self.runs_on == ""
+            else self.screen.workspace.model
         )
         whole = self.target.running(running_loop(model), output)
         return whole.within(output) if self.is_within else whole.single(output)
@@ -95,22 +96,22 @@ class TuningDisplay(ProgramScreen):
         yield from (self.table, self.about, self.words, self.picture)
 
     def heading(self) -> str:
-        model, output = self.workspace.model, self.workspace.loop
+        model, output = self.screen.workspace.model, self.screen.workspace.loop
         pair = f"{model.outputs[output]} by {model.inputs[model.paired_input(output)]}"
         place = f"{self.table.cursor + 1}/{len(self.table.rows)}" if self.table.rows else ""
         others = ", others closed" if self.is_within else " alone"
         place += f" at {point}" if CURVE in model.tables and (point := working_reading(self.running)) else ""
         place += f" for {self.target.name}" if self.destination else ""
-        return f"{self.HEADING} {place}" + ("" if model.shape == (1, 1) else f": {pair}{others}")
+        return f"{self.screen.HEADING} {place}" + ("" if model.shape == (1, 1) else f": {pair}{others}")
 
     async def model_changed(self) -> None:
-        self.table.unit = self.table.gain_unit = self.workspace.model.time_unit
+        self.table.unit = self.table.gain_unit = self.screen.workspace.model.time_unit
         self._optimal.clear()
         wanted, self.wanted = self.wanted, None
         await self.compare(wanted)
 
     @contextmanager
-    def _filling(self) -> Iterator[int]:
+    def filling(self) -> Iterator[int]:
         """Keys that need the table wait until the latest of these has ended."""
         self._runs += 1
         run = self._runs
@@ -140,7 +141,7 @@ class TuningDisplay(ProgramScreen):
 
             return own, compare_tunings(loop, goals=goals, target=target, progress=progress, watch=watch)
 
-        with self._filling() as run:
+        with self.filling() as run:
             self.whole_table = False
             self.table.fill([], None)
             await self.preview()
@@ -148,20 +149,22 @@ class TuningDisplay(ProgramScreen):
             loop, target = self.running, self.target
             if run == 1 and loop.noise:
                 self.view = "rig"
-            self._fill(*await self.compute("Comparing rules", work), wanted)
+            self._fill(*await self.screen.compute("Comparing rules", work), wanted)
             self.whole_table = True
         await self.preview()
 
     async def _find_destination(self) -> None:
-        self.destination, bench = None, self.shell.bench
+        self.destination, bench = None, self.screen.shell.bench
         if name := self.destination_name:
-            work = partial(found_destination, name, self.workspace.model, self.workspace.loop, bench)
+            work = partial(
+                found_destination, name, self.screen.workspace.model, self.screen.workspace.loop, bench
+            )
             try:
-                self.destination = await self.compute("Comparing rules", work)
+                self.destination = await self.screen.compute("Comparing rules", work)
             except RootloopError as error:
                 self.runs_on = self.runs_on if name == CONNECTED else ""
-                self.say(f"These gains are for any PID: {error}.", error=True)
-        self.refresh_bars()
+                self.screen.say(f"These gains are for any PID: {error}.", error=True)
+        self.screen.refresh_bars()
 
     async def follow_pace(self, kind: str) -> None:
         """Only `optimal` follows the pace. The row of this kind is worked out and shown before the others."""
@@ -169,12 +172,12 @@ class TuningDisplay(ProgramScreen):
         own = [row for row in rows if row.rule in (PRESENT, TYPED)]
         others = [row for row in rows if row.rule not in (PRESENT, TYPED, OPTIMAL)]
         optimal = {row.kind: row for row in rows if row.rule == OPTIMAL}
-        with self._filling():
+        with self.filling():
             self.whole_table = False
             for each in sorted(RULES[OPTIMAL].kinds, key=lambda other: other != kind):
                 if (goals, each) not in self._optimal:
                     work = partial(rule_result, loop, OPTIMAL, each, goals, self.target)
-                    self._optimal[goals, each] = await self.compute("Comparing rules", work)
+                    self._optimal[goals, each] = await self.screen.compute("Comparing rules", work)
                 optimal[each] = self._optimal[goals, each]
                 found = RuleComparison.of([*optimal.values(), *others], goals)
                 self._fill(own, found, (OPTIMAL, kind))
@@ -188,20 +191,20 @@ class TuningDisplay(ProgramScreen):
         self._gave_way = found.gave_way
         self.table.fill(rows, best, chosen)
         if best is None:
-            self.say("No rule gives a loop that is safely stable.")
-            self.suggest("3 judges gains of your own")
+            self.screen.say("No rule gives a loop that is safely stable.")
+            self.screen.suggest("3 judges gains of your own")
         elif self.destination:
             what = "program" if self.destination.is_program else "settings"
-            self.suggest(f"7 shows the {what} and s saves; Enter adopts the row")
+            self.screen.suggest(f"7 shows the {what} and s saves; Enter adopts the row")
         elif best.activity_percent is None:
             missing = "the actuator's range" if best.loop.noise else "the sensor's noise"
-            self.suggest(f"Enter adopts the row; 9 gives {missing}, which a PID needs")
+            self.screen.suggest(f"Enter adopts the row; 9 gives {missing}, which a PID needs")
         else:
-            self.suggest("Enter adopts the row; - and + make it gentler or faster")
+            self.screen.suggest("Enter adopts the row; -+ gentler or faster; 0 fits it to your controller")
 
     async def preview(self) -> None:
         row, view = self.table.row, VIEWS[self.view]
-        self.refresh_bars()
+        self.screen.refresh_bars()
         if not isinstance(row, Tuning) or self.pane == "table":
             self._show(Page())
             return
@@ -216,7 +219,7 @@ class TuningDisplay(ProgramScreen):
     async def built(self, row: Tuning) -> Page:
         subject, view, examine = self.subject(row), VIEWS[self.view], EXAMINATIONS[self.view]
         try:
-            return await self.compute("Drawing", lambda p: view.page(subject, examine(subject, p)))
+            return await self.screen.compute("Drawing", lambda p: view.page(subject, examine(subject, p)))
         except RootloopError as error:
             return Page([f"Not available: {error}."])
 
@@ -228,7 +231,7 @@ class TuningDisplay(ProgramScreen):
             self._show(page)
 
     def _show(self, page: Page) -> None:
-        self._page, (width, height) = page, self.size
+        self._page, (width, height) = page, self.screen.size
         # The other views have words above their plots, for which the table makes room.
         wordless, alone = self.view in ("response", "rig", "load"), self.pane == "table"
         least = 7 - len(page.lines) if wordless else 4
@@ -260,7 +263,7 @@ class TuningDisplay(ProgramScreen):
         lines = textwrap.wrap(f"{warning} {words}".strip(), width, max_lines=height, placeholder=" ... (7)")
         return [Text(line, "bold" if warning else "") for line in lines]
 
-    def on_resize(self) -> None:
+    def redraw(self) -> None:
         self._show(self._page)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from textual.app import ComposeResult
+
 from rootloop.core.control.forms import FORMS
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
@@ -23,6 +25,7 @@ from rootloop.core.units import time_factor
 from rootloop.devices.targets.destination import PasteableSettings
 from rootloop.tui.actions import Action
 from rootloop.tui.fields import number_field, optional_field
+from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.saving_settings import save_lines
 from rootloop.tui.screens.tuning import questions
 from rootloop.tui.screens.tuning.destinations import chosen_name
@@ -53,16 +56,17 @@ _SAVE = Action("s", "save_settings", "", "Save this row's settings, or its progr
 GAIN_UNITS = ("ms", "s", "min", "h")
 
 
-class TuningScreen(TuningDisplay):
+class TuningScreen(ProgramScreen):
+    CSS_PATH = "tuning.tcss"
     HEADING = "Tuning"
     HELP = """
     Each row is one rule's settings, judged on the loop as it will run: sampled if the model has a period,
     and with its dead time exact. The cursor starts on the recommended row (*), which has the least load IAE
-    of those that meet every goal. m shows every rule, and why one does not apply. The lines under
-    the table say how the rule came to its settings. - and + move the optimal rows from gentle to fast.
+    of those that meet every goal. m shows every rule, and why one does not apply. The lines under the table
+    say how the rule came to its settings. - and + move the optimal rows from gentle to fast.
 
     Stable is yes, NO, EDGE (on the limit) or ? (undecided). Ms, the peak sensitivity, is the best single
-    measure of robustness: 1.4 is gentle and 2 is bold. Worst is the highest Ms on any plant that the fitted
+    measure of robustness: 1.4 is gentle and 2 is bold. WorstMs is the highest on any plant that the fitted
     log cannot rule out. Act% is how far the measurement's noise moves the actuator, as RMS in percent of its
     range; 9 sets the noise and the range. GM is the gain margin as a factor and PM the phase margin in
     degrees. Over% and Settle (to 2 %) are for a set-point step, through the prefilter if the rule has one;
@@ -95,14 +99,12 @@ class TuningScreen(TuningDisplay):
         ),
         Action("3 g", "type_gains", "gains", "Type gains, and judge them beside the rules"),
         Action("4 f", "choose_form", "form", "Standard, parallel, series or proportional band; time unit"),
-        Action(
-            "5", "tighten", "tighten", "Tighten the placement until its response meets the request, or stop"
-        ),
+        Action("5", "tighten", "", "Make pole placement meet the goals in simulation too, or stop"),
         Action(
             "6", "edit_checks", "checks", "Set the size of the model's changes, and of the step in the views"
         ),
         Action("7 i", "details", "details", "Everything about this row, in words"),
-        Action("9", "edit_rig", "rig", "Set the sample period, the noise and the actuator's range"),
+        Action("9", "edit_rig", "noise", "Set the sample period, the noise and the actuator's range"),
         Action("k", "edit_actuator", "", "Say that the output is a relay or an SSR, or heats and cools"),
         Action(
             "0 p",
@@ -110,7 +112,7 @@ class TuningScreen(TuningDisplay):
             "controller",
             "Choose the controller: Arduino, Klipper, C or Python code and more",
         ),
-        Action("m", "switch_rows", "more", "Show all rules (more), or only the few that matter"),
+        Action("m", "switch_rows", "more", "Show every rule, or only the few that matter"),
         Action("c", "add_cure", "", "Add Baker's cure for overshoot to this row's gains"),
         Action("up", "move", "", "Previous row", (-1,)),
         Action("down", "move", "", "Next row", (1,)),
@@ -123,66 +125,86 @@ class TuningScreen(TuningDisplay):
         Action("tab", "next_pane", "enlarge", "Enlarge the table, then the view, then show both"),
     )
 
-    _pacing = 0
-    _range: tuple[float, float] | None = None
+    def __init__(self, others_closed: bool = False) -> None:
+        super().__init__()
+        self.shown, self._pacing = TuningDisplay(self, others_closed), 0
+        self._range: tuple[float, float] | None = None
+
+    def body(self) -> ComposeResult:
+        return self.shown.body()
+
+    def heading(self) -> str:
+        return self.shown.heading()
+
+    async def model_changed(self) -> None:
+        await self.shown.model_changed()
+
+    def on_resize(self) -> None:
+        self.shown.redraw()
 
     def actions(self) -> Sequence[Action]:
         model = self.workspace.model
         return (
             self.ACTIONS
-            + ((_SAVE,) if self.destination else ())
+            + ((_SAVE,) if self.shown.destination else ())
             + (_MATRIX if model.shape != (1, 1) else ())
             + (() if model.shape == (1, 1) or needs_others(model, self.workspace.loop) else (_OTHERS,))
             + (_CURVED if CURVE in model.tables else ())
         )
 
     def menu_hint(self) -> str:
-        return f"↑↓ row  -+ {text.pace_bar(self.goals)}"
+        return f"↑↓ row  -+ {text.pace_bar(self.shown.goals)}"
 
     async def move(self, step: int) -> None:
-        await self.compared.wait()
-        self.table.move(step)
-        await self.preview()
+        await self.shown.compared.wait()
+        self.shown.table.move(step)
+        await self.shown.preview()
 
     async def next_view(self, step: int) -> None:
         names = list(VIEWS)
-        await self._use_view(names[(names.index(self.view) + step) % len(names)])
+        await self._use_view(names[(names.index(self.shown.view) + step) % len(names)])
 
     async def choose_view(self) -> None:
         names = list(VIEWS)
-        choice = await self.choose("View", [view.title for view in VIEWS.values()], names.index(self.view))
+        choice = await self.choose(
+            "View", [view.title for view in VIEWS.values()], names.index(self.shown.view)
+        )
         if choice is not None:
             await self._use_view(names[choice])
 
     async def _use_view(self, name: str) -> None:
-        self.view, self.pane = name, PANES[0] if self.pane == "table" else self.pane
-        await self.preview()
+        self.shown.view, self.shown.pane = name, PANES[0] if self.shown.pane == "table" else self.shown.pane
+        await self.shown.preview()
 
     async def next_pane(self) -> None:
-        self.pane = PANES[(PANES.index(self.pane) + 1) % len(PANES)]
-        await self.preview()
+        self.shown.pane = PANES[(PANES.index(self.shown.pane) + 1) % len(PANES)]
+        await self.shown.preview()
 
     async def edit_goals(self) -> None:
-        if goals := await questions.goals(self, self.goals):
-            self.goals, row = goals, self.table.row
-            await self.compare((row.rule, row.kind) if row else None)
+        if goals := await questions.goals(self, self.shown.goals):
+            self.shown.goals, row = goals, self.shown.table.row
+            await self.shown.compare((row.rule, row.kind) if row else None)
 
     async def change_pace(self, faster: bool) -> None:
         if not self._pacing:
-            await self.compared.wait()
-        before, self.goals, row = self.goals, paced(self.goals, faster), self.table.row
-        if self.goals == before:
+            await self.shown.compared.wait()
+        before, self.shown.goals, row = (
+            self.shown.goals,
+            paced(self.shown.goals, faster),
+            self.shown.table.row,
+        )
+        if self.shown.goals == before:
             self.say(f"This is the {'fastest' if faster else 'gentlest'} pace; 1 sets any goals.")
             return
         kind = row.kind if row and row.kind in RULES[OPTIMAL].kinds else "pi"
-        self.view, self.pane = "rig", PANES[0] if self.pane == "table" else self.pane
+        self.shown.view, self.shown.pane = "rig", PANES[0] if self.shown.pane == "table" else self.shown.pane
         self.refresh_bars()
-        if not (self.whole_table or self._pacing):
-            await self.compare((OPTIMAL, kind))
+        if not (self.shown.whole_table or self._pacing):
+            await self.shown.compare((OPTIMAL, kind))
             return
         self._pacing += 1
         try:
-            await self.follow_pace(kind)
+            await self.shown.follow_pace(kind)
         finally:
             self._pacing -= 1
 
@@ -203,9 +225,11 @@ class TuningScreen(TuningDisplay):
         if not (span := await asked_range(self, running_loop(model).single(output), self._range)):
             return
         self._range = span
-        await self.compared.wait()
-        whole = at_period_of(self.target, running_loop(model), output)
-        found = await chosen_design(self, whole.single(output), span, self.goals, self.destination)
+        await self.shown.compared.wait()
+        whole = at_period_of(self.shown.target, running_loop(model), output)
+        found = await chosen_design(
+            self, whole.single(output), span, self.shown.goals, self.shown.destination
+        )
         if found and self.workspace.model is model:
             tuned = found.applied_to(whole.model, output)
             self._leave_with(
@@ -213,28 +237,28 @@ class TuningScreen(TuningDisplay):
             )
 
     async def choose_destination(self) -> None:
-        if chosen := await chosen_name(self, self.destination_name):
-            self.runs_on, model = chosen
-            row = self.table.row
+        if chosen := await chosen_name(self, self.shown.destination_name):
+            self.shown.runs_on, model = chosen
+            row = self.shown.table.row
             # Only a program can run what is no PID, so whoever has such a row in hand wants that printed.
-            self.wanted = (row.rule, row.kind) if isinstance(row, Tuning) and not row.pid else None
+            self.shown.wanted = (row.rule, row.kind) if isinstance(row, Tuning) and not row.pid else None
             if model is self.workspace.model:
-                await self.model_changed()
+                await self.shown.model_changed()
             else:
                 self.workspace.update(model)
 
     async def switch_rows(self) -> None:
-        await self.compared.wait()
-        self.table.show_all(not self.table.shows_all)
-        await self.preview()
+        await self.shown.compared.wait()
+        self.shown.table.show_all(not self.shown.table.shows_all)
+        await self.shown.preview()
 
     async def save_settings(self) -> None:
         found = self._settings(await self._chosen())
-        await save_lines(self, self.target.key, found.lines)
+        await save_lines(self, self.shown.target.key, found.lines)
 
     def _settings(self, row: Tuning) -> PasteableSettings:
         """Only for gains that were judged as the controller holds them."""
-        where = self.destination
+        where = self.shown.destination
         if where is None:
             raise RootloopError("0 chooses the controller")
         if row.ms_worst in (None, math.inf):
@@ -244,11 +268,16 @@ class TuningScreen(TuningDisplay):
         return where.settings_of(row)
 
     async def tighten(self) -> None:
-        self.goals, row = replace(self.goals, tighten=not self.goals.tighten), self.table.row
-        self.say(
-            "Placement is tightened until it meets the request." if self.goals.tighten else "Not tightened."
+        self.shown.goals, row = (
+            replace(self.shown.goals, tighten=not self.shown.goals.tighten),
+            self.shown.table.row,
         )
-        await self.compare(("place", row.kind if row and row.kind == "pid" else "pi"))
+        self.say(
+            "Placement is tightened until it meets the request."
+            if self.shown.goals.tighten
+            else "Not tightened."
+        )
+        await self.shown.compare(("place", row.kind if row and row.kind == "pid" else "pi"))
 
     async def edit_checks(self) -> None:
         def make(change: float, step: float | None) -> tuple[float, float | None]:
@@ -257,12 +286,12 @@ class TuningScreen(TuningDisplay):
             return change, step
 
         fields = [
-            number_field("Changes of gain, lag and dead time (± %)", self.change),
-            optional_field("Set-point step, with noise or the cure", self.step),
+            number_field("Changes of gain, lag and dead time (± %)", self.shown.change),
+            optional_field("Set-point step, with noise or the cure", self.shown.step),
         ]
         if sizes := await self.form("Checks", fields, make):
-            self.change, self.step = sizes
-            await self._use_view(self.view if self.view in ("cure", "rig") else "robustness")
+            self.shown.change, self.shown.step = sizes
+            await self._use_view(self.shown.view if self.shown.view in ("cure", "rig") else "robustness")
 
     async def choose_form(self) -> None:
         forms, own = list(FORMS), self.workspace.model.time_unit
@@ -273,51 +302,53 @@ class TuningScreen(TuningDisplay):
             "Proportional band",
             *(f"Times in {unit}" for unit in GAIN_UNITS),
         ]
-        note = f"Now {self.table.form}, with times in {self.table.gain_unit}."
-        choice = await self.choose("Form of the gains", options, forms.index(self.table.form), note)
+        note = f"Now {self.shown.table.form}, with times in {self.shown.table.gain_unit}."
+        choice = await self.choose("Form of the gains", options, forms.index(self.shown.table.form), note)
         if choice is None:
             return
         if choice < len(forms):
-            self.table.form = forms[choice]
+            self.shown.table.form = forms[choice]
         else:
             unit = GAIN_UNITS[choice - len(forms)]
             time_factor(own, unit)  # refuses a model whose unit cannot be converted
-            self.table.gain_unit = unit
-        self.table.redraw()
-        await self.preview()
+            self.shown.table.gain_unit = unit
+        self.shown.table.redraw()
+        await self.shown.preview()
 
     async def type_gains(self) -> None:
-        row = self.table.row
+        row = self.shown.table.row
         start = row.pid if isinstance(row, Tuning) and row.pid and row.pid.kc else Pid(1.0)
-        pid = await questions.gains(self, start, self.table.form, self.table.gain_unit, self.goals.n)
+        pid = await questions.gains(
+            self, start, self.shown.table.form, self.shown.table.gain_unit, self.shown.goals.n
+        )
         if pid:
             await self._judge(pid)
 
     async def add_cure(self) -> None:
         row = await self._chosen()
-        if self.target.fixes_derivative_filter:
-            raise RootloopError(f"{self.target.name} cannot run Baker's cure")
+        if self.shown.target.fixes_derivative_filter:
+            raise RootloopError(f"{self.shown.target.name} cannot run Baker's cure")
         pid = cured(row.loop, row.pid)
-        self.view = "cure"
+        self.shown.view = "cure"
         await self._judge(pid)
         self.say("The top row has Baker's cure; Enter adopts it.")
 
     async def _judge(self, pid: Pid) -> None:
         """Put these settings at the head of the table."""
-        await self.compared.wait()
-        self.typed, loop, target = pid, self.running, self.target
-        with self._filling():
+        await self.shown.compared.wait()
+        self.shown.typed, loop, target = pid, self.shown.running, self.shown.target
+        with self.shown.filling():
             typed = await self.compute("Judging", lambda _: judged_as_held(loop, pid, TYPED, target))
-            others = (row for row in self.table.all_rows if row.rule != TYPED)
-            self.table.fill([typed, *others], self.table.recommended)
-        await self.preview()
+            others = (row for row in self.shown.table.all_rows if row.rule != TYPED)
+            self.shown.table.fill([typed, *others], self.shown.table.recommended)
+        await self.shown.preview()
 
     async def details(self) -> None:
         row = await self._chosen()
-        subject = self.subject(row)
+        subject = self.shown.subject(row)
         sections = [
             [*filter(None, [text.warning(row)]), f"Controller {row.controller}", *text.explanation(row)],
-            text.form_lines(row.pid, subject.unit, self.table.gain_unit) if row.pid else [],
+            text.form_lines(row.pid, subject.unit, self.shown.table.gain_unit) if row.pid else [],
             text.summary_lines(row, subject.unit),
             [
                 *filter(
@@ -328,13 +359,13 @@ class TuningScreen(TuningDisplay):
         ]
         with suppress(RootloopError):
             found = self._settings(row)
-            sections.insert(1, text.setting_lines(self.target.name, found.lines, found.notes))
+            sections.insert(1, text.setting_lines(self.shown.target.name, found.lines, found.notes))
         if (alone := row.loop.single(row.loop.in_view)).curved and row.stability.stable:
             ends = await self.compute("Judging", lambda _: holds_over(alone))
             sections.insert(1, [holding_line(alone, ends)])
-        if self.view == "robustness":
-            page = await self.built(row)
-            self.show_if(row, VIEWS[self.view].title, page)
+        if self.shown.view == "robustness":
+            page = await self.shown.built(row)
+            self.shown.show_if(row, VIEWS[self.shown.view].title, page)
             sections.insert(0, list(page.details))
         lines = [line for section in sections if section for line in (*section, "")]
         await self.page(text.title(row), lines[:-1], wrap=True)
@@ -350,7 +381,7 @@ class TuningScreen(TuningDisplay):
             return
         tuned = model
         if row.rule != PRESENT:
-            tuned = row.applied_to(at_period_of(self.target, running_loop(model), output).model, output)
+            tuned = row.applied_to(at_period_of(self.shown.target, running_loop(model), output).model, output)
         prefilter = " with its prefilter" if row.prefilter else ""
         what = f"the {text.title(row)}" if row.inner_pid else f"{row.rule} {row.kind.upper()}{prefilter}"
         self._leave_with(tuned, f"Adopted {what}", row)
@@ -366,8 +397,8 @@ class TuningScreen(TuningDisplay):
 
     async def _chosen(self) -> Tuning:
         """The row under the cursor. A key typed ahead waits for the table."""
-        await self.compared.wait()
-        row = self.table.row
+        await self.shown.compared.wait()
+        row = self.shown.table.row
         if row is None:
             raise RootloopError("the table is empty; 1 and Enter compute it again")
         if isinstance(row, Refusal):
@@ -375,13 +406,13 @@ class TuningScreen(TuningDisplay):
         return row
 
     async def switch_others(self) -> None:
-        self.others_closed = not self.others_closed
-        await self.model_changed()
+        self.shown.others_closed = not self.shown.others_closed
+        await self.shown.model_changed()
 
     def next_loop(self) -> None:
-        self.typed = None
+        self.shown.typed = None
         self.workspace.loop = (self.workspace.loop + 1) % self.workspace.model.shape[0]
         self.catch_up()
 
     def all_loops(self) -> None:
-        self.app.switch_screen(MatrixTuningScreen(self.goals))
+        self.app.switch_screen(MatrixTuningScreen(self.shown.goals))

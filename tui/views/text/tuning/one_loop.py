@@ -132,7 +132,8 @@ def margin_line(tuning: Tuning) -> str:
         return verdict(tuning.stability)
     margins, unit = tuning.margins, f" {tuning.loop.model.time_unit}"
     line = f"Margins: gain {brief(margins.gain_margin, 2)}, phase {margins.phase_margin_deg:.0f} deg, "
-    line += f"delay {number(margins.delay_margin, 3, unit)}; Ms {peak(tuning.ms_worst)}"
+    worst = "worst " if tuning.loop.plausible_plants else ""
+    line += f"delay {number(margins.delay_margin, 3, unit)}; {worst}Ms {peak(tuning.ms_worst)}"
     if tuning.ripple:
         return f"{line}; ripple {brief(tuning.ripple, 2)}"
     activity = tuning.activity_percent

@@ -40,7 +40,7 @@ def result_cells(tuning: Tuning, heads: Sequence[str]) -> list[str]:
     if tuning.stability.stable:
         cells |= {
             "Ms": peak(margins.ms),
-            "Worst": peak(tuning.ms_worst),
+            "WorstMs": peak(tuning.ms_worst),
             "Act%": "-" if activity is None else brief(round(activity, 2), 2),
             "GM": brief(margins.gain_margin, 2),
             "PM": f"{margins.phase_margin_deg:.0f}",
@@ -58,7 +58,7 @@ def comparison_lines(
     factor, results = time_factor(unit, gain_unit), list(RESULT_HEADS)
     if loop := next((row.loop for row in rows if isinstance(row, Tuning)), None):
         results[2:2] = ["Act%"] if loop.noise and loop.input_range else []
-        results[2:2] = ["Worst"] if loop.plausible_plants else []
+        results[2:2] = ["WorstMs"] if loop.plausible_plants else []
     for digits, gap, dropped in (*_LAYOUTS, (3, " ", ("GM", "PM", "Settle"))):
         heads = [head for head in results if head not in dropped]
         cells = [[" " * 13, " " * 3, *FORMS[form], *heads]]
