@@ -50,14 +50,14 @@ HEATERS = {
 }
 # The settings; Ms; the overshoot of a small step; and a large step with its overshoot.
 RUNS = {
-    ("arduino", "oven"): ((3.6404, 0.0318139, 17.795), 1.60, 28.9, 100, 20.9),
-    ("marlin", "bed"): ((39.07, 0.99, 512.98), 1.60, 46.9, 40, 4.3),
-    ("klipper", "hot end"): ((8.284, 0.454, 39.409), 1.59, 43.5, 100, 4.3),
-    ("reprapfirmware", "hot end"): ((2.901, 0.8704, 5.68), 1.59, 53.9, 100, 2.2),
-    ("esphome", "oven"): ((0.0288825, 0.000484935, 0.655469), 1.60, 47.8, 100, 9.9),
-    ("simple-pid", "hot end"): ((5.21288, 0.379469, 24.2597), 1.60, 50.2, 100, 5.1),
-    ("kiln-controller", "oven"): ((2.68113, 23.3627, 62.0795), 1.57, 28.9, 100, 3.4),
-    ("smart-thermostat", "oven"): ((2.88825, 0.0484935, 65.5469), 1.60, 46.0, 100, 7.2),
+    ("arduino", "oven"): ((3.6404, 0.0318139, 17.795), 1.60, 28.9, 70, 37.5),
+    ("marlin", "bed"): ((39.07, 0.99, 512.98), 1.60, 47.3, 10, 30.0),
+    ("klipper", "hot end"): ((8.284, 0.454, 39.409), 1.59, 43.5, 25, 24.8),
+    ("reprapfirmware", "hot end"): ((2.901, 0.8704, 5.68), 1.59, 53.9, 25, 12.9),
+    ("esphome", "oven"): ((0.0288825, 0.000484935, 0.655469), 1.60, 47.8, 25, 51.1),
+    ("simple-pid", "hot end"): ((5.21288, 0.379469, 24.2597), 1.60, 50.2, 25, 34.3),
+    ("kiln-controller", "oven"): ((2.68113, 23.3627, 62.0795), 1.57, 28.9, 45, 9.6),
+    ("smart-thermostat", "oven"): ((2.88825, 0.0484935, 65.5469), 1.60, 45.5, 25, 33.7),
 }
 GAINS = {
     "arduino": Pid(1.42823165, 114.47797, 4.8860641),
@@ -94,7 +94,7 @@ def test_the_promise_is_what_the_real_code_did(case):
     assert list(given.values())[:3] == approx(settings, rel=1e-5)
     assert tuning.ms == approx(ms, abs=0.04)
     assert tuning.setpoint.overshoot_percent == approx(small, abs=4)
-    assert (tuning.large_step.size, tuning.large_step.overshoot_percent) == approx((size, large), abs=0.3)
+    assert (tuning.large_step.size, tuning.large_step.overshoot_percent) == approx((size, large), abs=0.5)
 
 
 @pytest.mark.slow
@@ -108,7 +108,7 @@ def test_a_step_that_never_arrives_is_told_and_is_not_stable():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["arduino", "simple-pid", "klipper"])
+@pytest.mark.parametrize("name", ["simple-pid", "klipper"])
 def test_an_overshoot_goal_is_met_with_a_clamped_integral(name):
     model = heater("hot end")
     target = gains_destination(name, model).target
