@@ -7,14 +7,19 @@ import math
 import os
 import sys
 import tempfile
+from collections import defaultdict
 from contextlib import chdir
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
+from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.devices import connect
-from rootloop.devices.logs.tuning import target_of, tune_test
+from rootloop.devices.experiments.autotune import interim
+from rootloop.devices.experiments.autotune.interim import InterimGains
+from rootloop.devices.logs.tuning import target_of
 from tests.benchmarks.rigs import Gains, TrueRig, best_gains, best_iae, judge, make_rig, relay_test
 from tests.benchmarks.timing import report
 from tests.devices.support import FAST, KINDS
@@ -73,21 +78,27 @@ def rigs(first=2000, count=20):
     summarise(f"{len(rows)} rigs", rows)
 
 
-def strong(first=4000, count=36):
-    """Rigs that need 3 to 12 % of the output. The first step is blind until the reading answers it, and where
-    that alone takes the reading too far, the rig gets the first step that the manual advises.
+def strong(first=6000, count=48):
+    """The overshoot of rigs that need 3 to 12 % of the output. No fit is made: a test ends after one swing.
+
+    Where the usual first step alone would pass the working point, it gets the one that the manual advises.
     """
-    rows, advised = [], 0
+    pasts = defaultdict(list)
     for rig in map(strong_rig, range(int(first), int(first) + int(count))):
         if rig.integrates:
             continue
-        is_blind = _blind_overshoot(rig) > 0
-        settings = {"first_step": math.ceil(rig.at)} if is_blind else {}
-        session, advised = session_on(TrueRigDriver(rig)), advised + is_blind
-        test, overshoot = run_on(session, f"{rig.seed}-strong.csv", **settings)
-        pid, name = tune_test(test, session.rig.device).tuning.pid, f"{rig.seed} {rig.kind} {settings or ''}:"
-        rows.append(row(name, rig, pid, test.findings["length"], overshoot, best_iae(rig)))
-    summarise(f"{len(rows)} strong rigs, {advised} with a small first step", rows)
+        settings = {"first_step": round(rig.at / 2, 1)} if _blind_overshoot(rig) > 0 else {}
+        with patch.object(
+            interim, "interim_gains", lambda _, swings, *__: InterimGains(swings, Pid(1), True)
+        ):
+            test, past = run_on(session_on(TrueRigDriver(rig)), f"{rig.seed}-strong.csv", **settings)
+        print(f"{rig.seed} {rig.kind}: needs {rig.at:.1f} %, past {past:.2f}", settings or "", test.reason)
+        group = "a small first step" if settings else "an inverse response" if rig.lead < 0 else "no flag"
+        pasts[group].append(past if test.outcome == "finished" else math.nan)
+    for group, values in pasts.items():
+        over, ended = sum(past > 0.25 for past in values), np.isnan(values).sum()
+        figures = f"{over} of {len(values)}, by at most {np.nanmax(values):.0%}; {ended} unfinished"
+        report(f"Strong rigs with {group}: past by over a quarter", figures, "none", not (over or ended))
 
 
 def _blind_overshoot(rig):

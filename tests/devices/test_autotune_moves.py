@@ -71,7 +71,8 @@ def test_a_rough_model_is_of_the_rig_as_it_is_now_and_outlasts_a_still_output():
     found = fit_rough_model(readings, levels, 6, 400, None)
     assert found.push == pytest.approx(2, rel=0.15)
     noise = np.random.default_rng(0).normal(0, 1, 201).tolist()
-    assert fit_rough_model(noise, [25.0] * 200, 2, 1, found).push == pytest.approx(found.push, rel=0.05)
+    for level in (0.0, 25.0):
+        assert fit_rough_model(noise, [level] * 200, 2, 1, found).push == pytest.approx(found.push, rel=0.05)
 
 
 def test_a_rough_model_foresees_what_a_second_lag_still_holds():
@@ -192,8 +193,16 @@ def test_a_rig_that_goes_the_wrong_way_gets_no_gains(flown):
 
 @pytest.mark.slow
 def test_an_inverse_response_that_starts_at_once_is_waited_out(flown):
-    result = flown(replace(oven(1, (60, 40), delay=0), lead=-80), around=50)[0]
+    result, _, _, readings = flown(replace(oven(1, (60, 20), delay=0), lead=-60), around=50)
     assert result.outcome == "finished", result.reason
+    assert readings.max() < 50 + 30 / 4
+
+
+@pytest.mark.slow
+def test_a_small_first_step_serves_a_strong_rig_with_a_long_dead_time(flown):
+    result, past, _, _ = flown(oven(9, (30, 8, 2.5), delay=96), around=50, first_step=4, duration=2000)
+    assert result.outcome == "finished", result.reason
+    assert past < 0.35
 
 
 def test_a_small_rise_far_above_the_noise_is_room_enough(flown):

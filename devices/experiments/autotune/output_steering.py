@@ -52,14 +52,16 @@ class OutputSteering(Steering):
     def _steer(self, side: int, share: float, speed: float) -> None:
         history = self._history
         self._shares += map(history.share, history.readings[history.first + len(self._shares) :])
-        plant = fit_rough_model(self._shares, self._levels, self._delay, self._now - self._began, self._plant)
+        plant = fit_rough_model(
+            self._shares, self._levels, self._delay, self._now - self._began, self._plant, bool(self._dipped)
+        )
         if plant.push <= 0:
             if self._now - self._agreed > AGES * self._delay:
                 raise WrongWay
             self._move(self.level if side > 0 else min(self.level, 0.0))
             return
         self._plant, self._agreed = plant, self._now
-        self._delay = max(plant.delay + 1, QUICKENING * self._delay, 3)
+        self._delay = max(plant.delay + 1, QUICKENING * self._delay, self._dipped, 3)
         ahead, holding = plant.ahead(share, self._levels), plant.holding(self.aim)
         swing, gap = self._swing(plant, holding), side * (self.aim - ahead)
         haste = math.exp(-plant.decay * HORIZON * self._delay) / plant.effect(HORIZON * self._delay)

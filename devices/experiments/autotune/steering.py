@@ -60,6 +60,8 @@ class Steering(ABC):
         self.level, self.doing, self.crossings = 0.0, "waiting for the response", list[int]()
         self._levels = [0.0] * (len(history.times) - history.first - 1)
         self._noise = self._delay = 0.0
+        self._dipped = 0
+        """For how long the first step's inverse response lasted. To a controller that is dead time too."""
         self._began = self._moved = 0
 
     @property
@@ -121,6 +123,8 @@ class Steering(ABC):
             clear = max(ANSWER_NOISES * self._noise, LEAST_ANSWER)
             share, speed = self._look(max(age / 6, 6))
             strayed = strayed or (age if share < -clear else 0)
+            if share < self._drifted(age) - clear:
+                self._dipped = age
             if share < -clear and self._is_falling_away(share, speed, age, strayed):
                 self._delay = age
                 self._move(min(2 * step, highest))
