@@ -28,7 +28,7 @@ from rootloop.core.simulation.metrics import StepMetrics
 from rootloop.core.tuning.actuator import LargeStep, large_step, output_noise
 from rootloop.core.tuning.design import INTEGRAL, kind_of, pid_in
 from rootloop.core.tuning.responses import load_iae, small_step
-from rootloop.core.tuning.ripple import ripple
+from rootloop.core.tuning.ripple import ripple, ripple_notes
 from rootloop.core.tuning.seen import small_signals
 from rootloop.core.tuning.sensitivity import frequency_samples
 from rootloop.core.tuning.timing import ALLOWANCE
@@ -176,7 +176,7 @@ def assess(loop: RunningLoop, *, rule: str = PRESENT, progress: Progress = no_pr
         output_noise=noise,
         prefilter=loop.prefilter,
         dead_time_range=borne,
-        notes=found.notes + notes,
+        notes=found.notes + notes + ripple_notes(loop),
     )
 
 

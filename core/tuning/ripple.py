@@ -6,6 +6,9 @@ import numpy as np
 
 from rootloop.core.loop.running import RunningLoop
 
+MOST_AT_WINDOW = 0.1
+"""The gain round a loop at its relay's frequency. The ripple then moves the output by at most 6 % of its range.
+With twice as much it drives the output into its limits, and the window is no longer just a dead time."""
 _HARMONICS = 1024
 
 
@@ -33,3 +36,22 @@ def ripple(loop: RunningLoop) -> float | None:
     pulses = (1 - np.exp(-2j * math.pi * order * share)) / (2j * math.pi * order)
     wave = np.fft.irfft(np.append(0, response * pulses), 4 * _HARMONICS, norm="forward")
     return float(np.ptp(wave)) * abs(known.stage.effect(math.copysign(1, duty), known.high))
+
+
+def most_gain_at_window(loop: RunningLoop) -> tuple[complex, float] | None:
+    """The relay's own frequency, as s; and the most gain there that leaves the ripple out of the loop."""
+    known = loop.input_range
+    if not (known and known.stage.delay):
+        return None
+    s = 2j * math.pi / known.stage.delay
+    return s, MOST_AT_WINDOW / max(float(abs(loop.elements[0](s))), 1e-300)
+
+
+def ripple_notes(loop: RunningLoop) -> tuple[str, ...]:
+    """Of gains that pass too much of the ripple back to the relay."""
+    if not (bound := most_gain_at_window(loop)) or abs(loop.elements[1](bound[0])) <= 1.05 * bound[1]:
+        return ()
+    return (
+        "These gains react to the relay's own ripple, so it may swing more than promised; use a shorter "
+        "cycle, or less derivative.",
+    )

@@ -10,6 +10,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.tuning.actuator import most_noise_gain
 from rootloop.core.tuning.design import INTEGRAL, Task
 from rootloop.core.tuning.optimal.load import LoadSeries
+from rootloop.core.tuning.ripple import most_gain_at_window
 from rootloop.core.tuning.sensitivity import FrequencySamples, frequency_samples, pid_values
 
 NO_GAIN = (0.0, 0.0)
@@ -29,6 +30,7 @@ class Trials:
         self.task, self.shortest, self.count = task, shortest, 0
         self.period, self.unit = loop.sample_period, loop.model.time_unit
         self.most_noise = most_noise_gain(loop, task.goals)
+        self._at_window = most_gain_at_window(loop)
         self.everyone, self._rows = frequency_samples(loop), [0]
         self.watched = self.everyone.only(self._rows)
         self._series = LoadSeries(task)
@@ -65,6 +67,9 @@ class Trials:
         self.tick()
         samples = samples or self.watched
         least, most = self.task.target.gain_range(shape.ti, shape.td, self.unit)
+        if self._at_window:
+            s, gain = self._at_window
+            most = min(most, gain / float(abs(self.values(shape, np.array([s]))[0])))
         values = self.values(shape, samples.w)
         for low, high in reversed(samples.gains_within(ms, values) if most else []):
             if low > _NARROWEST * high:

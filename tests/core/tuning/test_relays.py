@@ -8,7 +8,7 @@ from rootloop.core import Model, load_example, margins, running_loop, stability,
 from rootloop.core.control.output_stage import DIRECT, OutputStage
 from rootloop.core.loop.rig import InputRange, Plausible, Rig, saved_rig, with_rig, with_stage
 from rootloop.core.tuning.conditions import with_range
-from rootloop.core.tuning.ripple import ripple
+from rootloop.core.tuning.ripple import ripple, ripple_notes
 from tests.benchmarks.relays import seeded, true_ms, true_ripple, tuned
 from tests.devices.relay_rigs import Oven
 
@@ -68,7 +68,7 @@ def test_a_cooler_sets_the_low_end_of_the_range():
     ("oven", "stage", "duty"),
     [
         *map(seeded, (101, 102)),
-        (Oven(probe=2, delay=1), OutputStage(cycle=20), 0.8),
+        (Oven(probe=2, delay=1), OutputStage(cycle=20), 0.9),
         (Oven(cooling=2.5), OutputStage(cycle=4, cool_strength=2.5, deadband=2, cool_cycle=16), -0.5),
     ],
 )
@@ -78,3 +78,12 @@ def test_the_gains_keep_their_promise_on_an_oven_that_is_really_switched(oven, s
     swing, offset = true_ripple(oven, stage, duty, tuning.pid)
     assert swing == pytest.approx(tuning.ripple, rel=0.05)
     assert abs(offset) < 0.05 * swing
+
+
+@pytest.mark.slow
+def test_a_long_window_bounds_the_gain_at_its_own_frequency():
+    tuning = tuned(Oven(probe=2, delay=1), OutputStage(cycle=20), 0.5)
+    s = 2j * math.pi / 20
+    assert abs(tuning.controller(s) * tuning.loop.plant(s)) == pytest.approx(0.1, rel=0.02)
+    assert not ripple_notes(tuning.loop)
+    assert "react to the relay's own ripple" in ripple_notes(tuning.loop.with_controller("pid(4, 70, 9)"))[0]
