@@ -80,14 +80,14 @@ class Method:
 
 
 def part_of(loop: RunningLoop, outputs: Sequence[int], inputs: Sequence[int]) -> RunningLoop:
-    """These signals alone, with their sampling, noise and limits, and with no scheme and no changes."""
+    """These signals alone, with their sampling, noise and limits, with no scheme and no changes, and averaged."""
     model, old = replace(loop.model.rearranged(outputs, inputs), tables={}), loop.scenario
     scenario = Scenario(
         sample_period=old.sample_period,
         limits={name: limit for name, limit in old.limits.items() if name in model.inputs},
         noise={name: rms for name, rms in old.noise.items() if name in model.outputs},
     )
-    return RunningLoop(model, scenario=scenario, rig=loop.rig)
+    return RunningLoop(model, scenario=scenario, rig=loop.rig).averaged()
 
 
 def simplified(output: str, plant: System) -> TransferFunction:

@@ -126,8 +126,8 @@ def step_tests(
     progress: Progress,
 ) -> list[StepComparison]:
     """`steps` are signals, each with whether it is an input."""
-    loop = quick_stand_in(loop)
-    plain = plain and plain.sampled_every(loop.sample_period)
+    loop = quick_stand_in(loop.averaged())  # a relay's ripple would swamp a unit step
+    plain = plain and plain.averaged().sampled_every(loop.sample_period)
     if not small_signal_stability(loop, progress).stable:
         return []
     if plain and not small_signal_stability(plain, progress).stable:

@@ -4,7 +4,16 @@ import math
 
 import pytest
 
-from rootloop.core import Model, load_example, margins, running_loop, stability, tune
+from rootloop.core import (
+    Model,
+    TransferMatrix,
+    design_cascade,
+    load_example,
+    margins,
+    running_loop,
+    stability,
+    tune,
+)
 from rootloop.core.control.output_stage import DIRECT, OutputStage
 from rootloop.core.loop.rig import InputRange, Plausible, Rig, saved_rig, with_rig, with_stage
 from rootloop.core.tuning.conditions import with_range
@@ -87,3 +96,14 @@ def test_a_long_window_bounds_the_gain_at_its_own_frequency():
     assert abs(tuning.controller(s) * tuning.loop.plant(s)) == pytest.approx(0.1, rel=0.02)
     assert not ripple_notes(tuning.loop)
     assert "react to the relay's own ripple" in ripple_notes(tuning.loop.with_controller("pid(4, 70, 9)"))[0]
+
+
+@pytest.mark.slow
+def test_a_cascade_is_tuned_as_if_the_window_were_dead_time_and_keeps_its_plant():
+    def rig(more):
+        paths = [[f"exp(-{2 + more}s)/(10s+1)"], [f"2exp(-{6 + more}s)/((10s+1)(80s+1))"]]
+        return Model.of(TransferMatrix.of(paths))
+
+    found, delayed = (design_cascade(each, rule="simc") for each in (with_stage(rig(0), 0, RELAY), rig(10)))
+    assert [loop.pid for loop in found.loops] == [loop.pid for loop in delayed.loops]
+    assert found.model.plant == rig(0).plant
