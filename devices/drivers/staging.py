@@ -137,7 +137,7 @@ class StagedDriver(Driver):
         now, readings = self._now(), list(self._driver.read())
         for channel, own in enumerate(self.device.channels):
             if own.stage:
-                readings[channel] = self._seen(readings[channel], channel)
+                readings[channel] = self._seen(readings[channel], channel, now - self.tally.time)
         self.tally = self.count(now)
         return readings
 
@@ -213,11 +213,12 @@ class StagedDriver(Driver):
         low, high = self._driver.device.channels[channel].output_range
         return -low if side < 0 and self.device.channels[channel].stage.cools else high
 
-    def _seen(self, reading: Reading, channel: int) -> Reading:
+    def _seen(self, reading: Reading, channel: int, seconds: float) -> Reading:
         own, output = self.device.channels[channel], self._outputs[channel]
         asked, full = output.asked, own.full_output
-        if own.switches_itself:
-            output.total += own.stage.effect(self._driver.time_on(channel), full)
+        # A count that is far beyond the time that has passed is from a board that has restarted.
+        if own.switches_itself and abs(on := self._driver.time_on(channel)) <= 2 * seconds:
+            output.total += own.stage.effect(on, full)
         if reading.output is not None:
             # The board has the last word, as when its watchdog has dropped the output.
             duty = reading.output / self._scale(channel, reading.output)
