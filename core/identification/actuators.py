@@ -35,7 +35,8 @@ def with_declared_stage(applied: Input, declared: Sequence[str], start: float, a
     if asked is not None and (before := stage.effect(stage.duty(asked, full), full)) != applied.before:
         times, levels = np.append(start, applied.times), np.append(applied.before, applied.levels)
         applied = replace(applied, before=before, times=times, levels=levels)
-    return replace(applied, stage=stage, limits=(stage.lowest(full) if stage.cools else 0.0, full))
+    is_two_way = stage.cools or applied.levels.min(initial=applied.before) < 0
+    return replace(applied, stage=stage, limits=(stage.lowest(full) if is_two_way else 0.0, full))
 
 
 def with_cool_strength(logs: Sequence[Record], rows: slice) -> list[Record]:
