@@ -37,6 +37,9 @@ class Channel:
     output_name, output_unit, output_range: of the output, which is off at zero.
     answer_within: the seconds at full output after which a healthy rig has surely moved its reading. A run
         that gives no time of its own allows this, or with None five minutes.
+    host_timeout: the seconds after which the board's watchdog drops an output that has not been set again.
+    stage, switches_itself: its relays and its cooler, and whether the board times the relays. A text profile
+        fills these in; for any other driver, leave them to `Bench.set_actuator`.
 
     >>> from rootloop.devices import Channel
     >>> Channel(name="level", unit="cm", plausible=(-1, 30), limits=(0, 20)).is_thermal
@@ -52,11 +55,8 @@ class Channel:
     output_range: tuple[float, float] = (0.0, FULL)
     answer_within: float | None = None
     stage: OutputStage = DIRECT
-    """Its relays and its cooler, with times in seconds. A driver takes the cooler's output below zero."""
     switches_itself: bool = False
-    """Whether the board does the time-proportioning, and not the bench."""
     host_timeout: float | None = None
-    """The seconds after which the board's watchdog drops an output that has not been set again."""
 
     @property
     def is_thermal(self) -> bool:
