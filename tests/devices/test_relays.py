@@ -289,3 +289,9 @@ def test_what_cannot_be_a_relay_is_refused():
 def test_a_profile_with_a_bad_relay_is_refused(body, message):
     with pytest.raises(RootloopError, match=message):
         find_kind(profile(body))
+
+
+@pytest.mark.slow
+def test_device_autotune_takes_one_cycle_for_the_test_and_the_gains(cli):
+    words = "device autotune tclab emulator --speed 1000 --around 45 --period 2 --cycle 20s --log a.csv --yes"
+    assert cli.json(*words.split())["ripple"] == pytest.approx(0.3, rel=0.2)

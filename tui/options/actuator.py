@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -13,6 +14,17 @@ from rootloop.tui.options.option import Option, Options
 if TYPE_CHECKING:
     from rootloop.core.model.model import Model
 
+_ADDED = "has_actuator_flags"
+
+
+class _Once(Options):
+    """`device autotune` both runs a rig and tunes for it, and its flags serve the two."""
+
+    def add_flags(self, parser: argparse.ArgumentParser) -> None:
+        if not parser.get_default(_ADDED):
+            super().add_flags(parser)
+            parser.set_defaults(**{_ADDED: True})
+
 
 def actuator_options(read_time: Callable[[str], float] = read_number) -> Options:
     """Named as the keys of an `OutputStage`. A form is about whether there may be a cooler."""
@@ -20,7 +32,7 @@ def actuator_options(read_time: Callable[[str], float] = read_number) -> Options
     def time(name: str, label: str, help: str, blank: str = "") -> Option:
         return Option(name, f"{label} ({{time}})", help, metavar="T", read=read_time, blank=blank)
 
-    return Options(
+    return _Once(
         time(
             "cycle", "Relay cycle time", "the output is a relay or an SSR, time-proportioned in this window"
         ),
