@@ -21,7 +21,9 @@ HINTS = {
     ),
     "fault": Hint(r"fault\w*|fail\w*|alarm|invalid|broken|(thermocouple|tc|sensor) open", -3, -4),
     "status": Hint(r"index|sample|row|count\w*|energy|total|status|mode|enabled?|auto(matic)?|off$", -3, -4),
-    "surroundings": Hint(r"ambient|amb|room|outside|outdoor|ext(ernal)?|junction|disturbance", -3, 0),
+    "surroundings": Hint(
+        r"ambient|amb|room|outside|outdoor|ext(ernal)?|junction|humid\w*|disturbance", -3, -1
+    ),
     "input": Hint(r"u|mv|op|co|cv|control\w*|command|cmd|duty|effort|pwm|stell\w*", 3, -3),
     "output": Hint(r"y|pv|t|temp\w*|level|meas(ure\w*)?|response|sensor|probe|speed|pressure|ist\w*", -3, 2),
     "actuator": Hint(
@@ -30,7 +32,7 @@ HINTS = {
         3,
         -2,
     ),
-    "either": Hint(r"fan|flow|volt\w*|step|in|vin|input", 1.5, 0),
+    "either": Hint(r"fan|flow|volt\w*|amps|step|in|vin|input", 1.5, 0),
     # What a controller calls its output is the plant's input.
     "out": Hint(r"out|output|vout", 1.5, 1),
     "": Hint(r"(?!)", 0, 0),

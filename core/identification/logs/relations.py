@@ -76,9 +76,15 @@ def is_converted(trace: Floats, source: Floats) -> bool:
 
 def is_limited(trace: Floats, demand: Floats) -> bool:
     """Whether it follows the demand as far as it can, and rests at its limits while that goes on moving."""
-    rests = ((trace[1:] == end) & (trace[:-1] == end) for end in (trace.min(), trace.max()))
-    goes_on = [np.diff(demand)[rows].any() for rows in rests if rows.sum() >= FEWEST]
+    goes_on = [np.ptp(demand[rows]) > 0 for rows in rests(trace)]
     return bool(goes_on) and all(goes_on) and is_converted(trace, demand)
+
+
+def rests(trace: Floats) -> list[Ints]:
+    """For each end of its range at which it stays for a while, the rows in which it does."""
+    held = trace[1:] == trace[:-1]
+    found = (np.flatnonzero(held & (trace[1:] == end)) for end in (trace.min(), trace.max()))
+    return [rows for rows in found if len(rows) >= FEWEST]
 
 
 def is_smoothed(trace: Floats, source: Floats) -> bool:

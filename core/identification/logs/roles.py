@@ -70,7 +70,9 @@ def choose(survey: Survey, inputs: Sequence[Column] | None, outputs: Sequence[Co
     roles = Roles(None, tuple(inputs or ()), tuple(outputs or (y.column for y in readings[:1])))
     if inputs is None or outputs is None:
         pairs = sorted((p for y in readings for p in _pairs(survey, drives, y)), key=lambda p: -p.points)
-        if pairs and (inputs or _is_credible(survey, pairs[0])):
+        if pairs and not inputs and not _is_credible(survey, pairs[0]):
+            pairs = [pair for pair in pairs if pair.input.column.is_actuator and _is_credible(survey, pair)]
+        if pairs:
             roles = _settled(survey, pairs, inputs, outputs)
     if inputs is None and not any(column.moves for column in roles.inputs):
         moved = [t for t in free if t.range and t.column not in roles.outputs and t not in survey.derived]
@@ -127,7 +129,7 @@ def _pairs(survey: Survey, drives: Sequence[Trace], y: Trace) -> list[Pair]:
         pair = Pair(u, y, 0.0)
         is_rougher = u.is_stepped or u.roughness > y.roughness
         points = _as_input(survey, u) + as_output + IN_LOOP * reactions[u] - LIKELY * (not is_rougher)
-        points += (PREDICTS + LIKELY * pair.is_tagged) * shares[u] ** 0.5
+        points += PREDICTS * shares[u] ** 0.5 + LIKELY * pair.is_tagged * (shares[u] ** 0.5 if u.range else 1)
         pairs.append(pair._replace(points=points + RULED_OUT * (u in commands)))
     return pairs
 
@@ -164,7 +166,7 @@ def _loops(survey: Survey, pairs: Sequence[Pair]) -> list[Pair]:
     """
     by_tag: dict[str, Pair] = {}
     for pair in (pair for pair in pairs if pair.is_tagged and pair.points > pairs[0].points - PREDICTS):
-        if pair.input.range and _is_credible(survey, pair) and pair.output not in survey.derived:
+        if pair.input.values.any() and _is_credible(survey, pair) and pair.output not in survey.derived:
             by_tag.setdefault(pair.input.column.tag, pair)
     if pairs[0] not in by_tag.values():
         return [pairs[0]]

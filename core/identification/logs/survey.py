@@ -160,15 +160,15 @@ class Survey:
             size = trace.range if trace.column.suggests == "output" else trace.offset
             return trace in self.held, not is_made, trace.column.hint.as_output, size
 
-        # A proportional controller's output is such a formula too, and only its name tells.
+        # A proportional controller's output is such a formula too: only its name or its limits tell.
         doubtful = [trace for trace in signals if not trace.column.is_actuator]
-        named = (trace for trace in doubtful if trace.column.hint.as_output >= 0)
+        named = (t for t in doubtful if t.column.hint.as_output >= 0 or t.column.suggests == "surroundings")
         sources = [trace for trace in named if trace.offset > CENTRED or trace.column.suggests == "output"]
         sources = sorted(sources, key=likeness, reverse=True)[:MOST_SOURCES]
         for source in (source for source in sources if source not in self.derived):
             goal = self.set_point(source)
             forms = [source.values, *([source.values - goal.values] if goal and goal.range else [])]
-            for trace in (t for t in doubtful if t is not source and t not in self.derived):
+            for trace in (t for t in doubtful if t not in self.derived and not _is_its_own(t, source)):
                 if any(relations.is_formula(trace.values, form) for form in forms):
                     self.derived.add(trace)
         return [source for source in sources if source not in self.derived]
@@ -183,6 +183,15 @@ class Survey:
                     if places := relations.addends(whole.values, part.values, [t.values for t in others]):
                         self.derived.update([part, *(others[place] for place in places)])
                         return
+
+
+def _is_its_own(trace: Trace, source: Trace) -> bool:
+    """However like the source: a sensor with another number, or an actuator that rests at a limit."""
+    if trace is source or all(
+        t.column.suggests == "output" and t.column.tag.isdigit() for t in (trace, source)
+    ):
+        return True
+    return any(np.ptp(source.values[rows]) > STEP * source.range for rows in relations.rests(trace.applied))
 
 
 def thinned(values: Floats) -> Floats:

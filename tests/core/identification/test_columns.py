@@ -146,6 +146,22 @@ def test_a_proportional_controllers_output_is_no_error():
     assert chosen(log_of({"e": run["error"], "output": run["u"], "x": run["y"]}).record()) == "output x"
 
 
+def test_a_proportional_controllers_output_is_known_by_its_limit():
+    run = oven(kp=3.0, ki=0.0, kd=0.0, targets=(150,))
+    assert chosen(unnamed(run, "p", "u", "y").record()) == "u y"
+
+
+def test_the_derivative_of_a_coarse_reading_is_not_an_actuator():
+    y = (oven()["y"] / 4).round() * 4
+    assert chosen(log_of({"x": np.diff(y, prepend=y[0]), "z1": oven()["u"], "temp": y}).record()) == "1 temp"
+
+
+def test_twin_rigs_that_are_on_from_the_first_row():
+    y = step_test(0)[1]
+    columns = {"T1": y, "T2": y + 0.3 * (TIME % 97 == 0), "Q1": 0 * TIME + 21, "Q2": 0 * TIME + 21}
+    assert chosen(log_of(columns).record()) == "Q1 T1"
+
+
 def test_a_demand_that_is_split_between_heating_and_cooling_is_the_input():
     run = oven()
     demand = run["u"] - 45
