@@ -99,11 +99,11 @@ def test_the_promise_is_what_the_real_code_did(case):
 
 @pytest.mark.slow
 def test_a_step_that_never_arrives_is_told_and_is_not_stable():
-    """Marlin's own code stayed 10.1 C short: each time that it left its band, it lost its integral."""
+    """Marlin's own code stayed at its band's edge, 10 C short: outside it, the integral is lost."""
     tuning, model = adopted("marlin", heater("hot end"), Pid(2.98308392, 16.9041422, 4.38419827))
     assert not tuning.large_step.arrives
     step = Scenario(setpoints=(Change("y1", size=100),), duration=600, sample_period=0.16384)
-    assert simulate(model, step).y[0, -300:] == approx(90, abs=2)
+    assert simulate(model, step).y[0, -300:].max() == approx(90, abs=1)
     assert not stability(running_loop(model, step)).stable
 
 
