@@ -99,11 +99,12 @@ def test_the_promise_is_what_the_real_code_did(case):
 
 @pytest.mark.slow
 def test_a_step_that_never_arrives_is_told_and_is_not_stable():
-    """Marlin's own code stayed at its band's edge, 10 C short: outside it, the integral is lost."""
+    """Marlin's own code swung about its band's edge, 10 C short: outside it, the integral is lost."""
     tuning, model = adopted("marlin", heater("hot end"), Pid(2.98308392, 16.9041422, 4.38419827))
     assert not tuning.large_step.arrives
     step = Scenario(setpoints=(Change("y1", size=100),), duration=600, sample_period=0.16384)
-    assert simulate(model, step).y[0, -300:].max() == approx(90, abs=1)
+    late = simulate(model, step).y[0, -300:]
+    assert (late.min(), late.max()) == approx((86.8, 93.6), abs=0.3)
     assert not stability(running_loop(model, step)).stable
 
 

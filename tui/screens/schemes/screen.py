@@ -183,7 +183,7 @@ class SchemesScreen(ProgramScreen):
             return
         if self.workspace.model is before:
             self.workspace.update(design.model)
-            self.say("Adopted; u undoes it, S simulates it, 8 saves it as code.")
+            self.say("Adopted; u undoes it, L retunes, S simulates, 8 saves it as code.")
 
     async def save_program(self) -> None:
         """Of the design in view, or else of the present controller. It is judged at its period."""
