@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from rootloop.core.errors import RootloopError
-from rootloop.core.identification.cautions import rings_unseen
 from rootloop.core.identification.curved.cautions import beyond_test, untested
 from rootloop.core.identification.curved.unseen_drive import unseen_drive
 from rootloop.core.identification.fit import identify
 from rootloop.core.identification.logs.reading import read_log
+from rootloop.core.identification.logs.timeline import MAY_BE_MILLISECONDS
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark, UnsettledError
 from rootloop.core.identification.results import Identification
@@ -24,7 +24,7 @@ from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.design import TuningGoals, action_sign
 from rootloop.core.tuning.from_log.doubt import is_one_step_on_a_curve, settled_model
-from rootloop.core.tuning.from_log.present import controller_in, present_pid, present_tuning
+from rootloop.core.tuning.from_log.present import present_pid, present_tuning
 from rootloop.core.tuning.from_log.room import with_room_shown, without_room
 from rootloop.core.tuning.holding import HOLDS, holds_over
 from rootloop.core.tuning.over.design import RangeTuning, tune_over
@@ -86,7 +86,7 @@ class Autotuning:
 
     @cached_property
     def present(self) -> Tuning | None:
-        pid = present_pid(self.fit.record, controller_in(self.fit), action_sign(self.tuning.loop.plant))
+        pid = present_pid(self.fit.record, self.fit.controller, action_sign(self.tuning.loop.plant))
         return present_tuning(pid, self.tuning) if pid else None
 
     @property
@@ -105,7 +105,7 @@ class Autotuning:
         unseen = (
             None if fit.curve else unseen_drive(self.fit.record, fit.paths[0], self.fit.input_ranges()[0])
         )
-        return (*self.fit.record.remarks, *filter(None, [unseen]))
+        return (*self.fit.notes, *filter(None, [unseen]))
 
     @cached_property
     def holds_over(self) -> tuple[float, float] | None:
@@ -149,8 +149,7 @@ def autotune(
     ('pid', True, True)
     """
     if not isinstance(log, Identification):
-        records = _records(log)
-        log = identify(records[0], model="best", robust=None, progress=lambda share: progress(share / 2))
+        log = identify(_records(log), model="best", robust=None, progress=lambda share: progress(share / 2))
     log, goals = log if around is None else log.working_at(around), goals or TuningGoals()
 
     def design(loop: RunningLoop) -> Tuning | RangeTuning:
@@ -202,16 +201,15 @@ def tunable_model(fit: Identification) -> Model:
     inputs, outputs = len(fit.record.inputs), len(fit.record.outputs)
     if inputs * outputs > 1:
         raise RootloopError(f"the log has {inputs} input(s) and {outputs} output(s); choose one of each")
+    if MAY_BE_MILLISECONDS in fit.notes:
+        raise UnsettledError(
+            "the log gives no time unit, and its times may be seconds or milliseconds. Say which", "time_unit"
+        )
     if (asked := fit.record.set_point) and asked.name == fit.record.inputs[0].name:
         raise UnsettledError(
             f"{asked.name} is a set point, and gains need the controller's output. Log that too; or, for the "
             "outer loop of a cascade, name the set point as the input",
             "input",
-        )
-    if rings_unseen(fit.fits[0].paths[0], fit.end - fit.start):
-        raise RootloopError(
-            "the log does not settle what the plant is, so no gains are given. The fitted model swings, "
-            "but the log is shorter than one swing, and may be only the start of a rise. Log for longer"
         )
     if (curve := fit.fits[0].curve) and fit.around is not None and beyond_test(curve, fit.around) > FARTHEST:
         low, high = curve.tested

@@ -13,13 +13,15 @@ from rootloop.core.arrays import Floats, Ints
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.identification.controller.trace import Flags, Trace
+from rootloop.core.identification.curved.recurrence import recur
 
 FEWEST_ROWS = 30
 """Between the limits. With fewer, five gains and a line for each stretch could explain anything."""
 STRETCH = 250
 """The most rows that share a line: the integral of rounded readings strays from the controller's own."""
-UNEXPLAINED = 0.1
-"""The share of the output's power that a PID may leave. A controller is a formula, so it leaves little."""
+UNEXPLAINED = 0.3
+"""The share of the output's power that a PID may leave, if it explains every quick move; less if it does not.
+A controller is a formula, but one that acts more often than it logs sees readings that the log has not."""
 JUMP = 8.0
 """A move of the output that misses the law by this many times the usual miss is a new set point or mode."""
 FILTERS = (0, 0.5, 1, 2, 4, 8, 16, 32)
@@ -56,15 +58,16 @@ def running_pid(trace: Trace) -> Pid | None:
     # A logger may write the output that the last reading caused.
     laws = (_fitted(trace, rows * trace.period, late) for rows in FILTERS for late in (0, 1))
     law = min(filter(None, laws), key=lambda each: each.unexplained, default=None)
-    if law is None or law.unexplained > UNEXPLAINED or law.quick_unexplained >= 1:
+    if law is None or law.unexplained > UNEXPLAINED * (1 - law.quick_unexplained):
         return None
     kp, ki, kd, weight, kick = law.gains.tolist()
     has_integral, has_derivative = law.needs(1), law.needs(2)
     if not kp or (has_integral and ki * kp < 0):
         return None
     td = significant(kd / kp, 3) if has_derivative and kd * kp > 0 else 0.0
-    if not has_integral and trace.target is None and law.quick_unexplained > UNEXPLAINED:
-        return None  # with no integral, only the noise can tell it from the plant's inverse
+    # A plant's inverse is a gain and a derivative. It has no integral to speak of, no limit and no set point.
+    if not (has_integral and td < kp / ki) and trace.target is None and not any(trace.limits_met):
+        return None
     return Pid(
         significant(kp, 3),
         significant(kp / ki, 3) if has_integral else math.inf,
@@ -79,13 +82,11 @@ def running_pid(trace: Trace) -> Pid | None:
 
 def _terms(trace: Trace, lag: float) -> Floats:
     """Columns for Kp, Ki and Kd, and for what the set point adds to the first and the last."""
-    from scipy.signal import lfilter
-
     kept = lag / (lag + trace.period)
     target = np.zeros(len(trace.time)) if trace.target is None else trace.target
     changes = np.diff([trace.reading, target], prepend=[[trace.reading[0]], [target[0]]])
     changes[0, trace.leaps] = 0
-    slope, kick = lfilter([(1 - kept) / trace.period], [1, -kept], changes)
+    slope, kick = recur(np.full(len(target) - 1, kept), changes * (1 - kept) / trace.period)
     area = np.cumsum(trace.departure * np.diff(trace.time, prepend=trace.time[0]))
     return np.column_stack([-trace.departure, -area, -slope, target, kick])
 

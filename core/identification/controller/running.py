@@ -22,8 +22,8 @@ LEEWAY = 2.0
 """A plant is ruled out only if it would still be with its gain changed by this factor."""
 SWINGS = 4
 """So many cycles of one period that do not die away are the loop's own swing."""
-DWELL = 3
-"""An output that stays at its highest or lowest value for so many rows is at a limit."""
+KEPT_UP = 0.8
+"""A swing has not died away while its last peak is this share of its first."""
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,7 @@ def running_controller(
 
 
 def _limits(trace: Trace) -> tuple[float, float] | None:
-    ends = float(trace.output.min()), float(trace.output.max())
-    dwells = (np.convolve(trace.output == end, np.ones(DWELL), "valid").max() == DWELL for end in ends)
-    return ends if all(dwells) else None
+    return (float(trace.output.min()), float(trace.output.max())) if all(trace.limits_met) else None
 
 
 def _swing(trace: Trace, pid: Pid) -> float | None:
@@ -99,11 +97,11 @@ def _swing(trace: Trace, pid: Pid) -> float | None:
     time, reading = trace.time[late], trace.reading[late] - np.median(trace.reading[late])
     if trace.leaps[late].any() or (trace.target is not None and np.ptp(trace.target[late]) > reading.std()):
         return None
-    clear = np.flatnonzero(np.abs(reading) > max(reading.std() / 2, 3 * trace.noise))
+    clear = np.flatnonzero(np.abs(reading) > max(reading.std() / 2, trace.scatter))
     rises = clear[1:][np.diff(np.sign(reading[clear])) > 0]
     if len(rises) <= SWINGS:
         return None
     periods = np.diff(time[rises])
     period, sizes = float(np.median(periods)), np.maximum.reduceat(reading, rises)[:-1]
-    is_kept_up = np.ptp(periods) < period / 2 and sizes[-1] > 0.8 * sizes[0]
+    is_kept_up = np.ptp(periods) < period / 2 and sizes[-1] > KEPT_UP * sizes[0]
     return period if is_kept_up and period < LEEWAY * math.tau * pid.ti else None

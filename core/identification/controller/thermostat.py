@@ -48,13 +48,14 @@ def running_thermostat(trace: Trace) -> Thermostat | None:
 def _obeyed(trace: Trace, switches: Ints, sign: float) -> Flags:
     """For each switch, whether a thermostat for a plant of this sign would have made it."""
     departure, points = sign * trace.departure, sign * trace.departure[switches]
-    slack = 4 * trace.noise + 2 * np.abs(points - departure[switches - 1])
+    slack = trace.scatter + 2 * np.abs(points - departure[switches - 1])
     again = np.abs(points[2:] - points[:-2]) <= np.maximum(slack[2:], slack[:-2])
     obeyed = np.append(again, [False, False]) | np.append([False, False], again)
     for place, (first, last) in enumerate(pairwise(switches.tolist()), 1):
         # While it was on, the reading stayed short of the point at which it went off; and the other way.
         short = (points[place] - departure[first:last]) * np.sign(trace.output[first] - trace.output[last])
-        obeyed[place] &= short.min() >= -4 * trace.noise and short.max() > 4 * trace.noise
+        obeyed[place] &= short.min() >= -trace.scatter and short.max() > trace.scatter
+        obeyed[place] &= short[-1] < short.max() / 2  # else the switch may have caused the reading's move
         obeyed[place] &= not trace.leaps[first : last + 1].any()
     return np.asarray(obeyed)
 

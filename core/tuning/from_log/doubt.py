@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rootloop.core.errors import RootloopError
 from rootloop.core.identification.remarks import UnsettledError
 from rootloop.core.identification.results import Identification, Rival
 from rootloop.core.loop.rig import MAX_PLAUSIBLE, Plausible, saved_rig, with_rig
@@ -14,7 +15,6 @@ from rootloop.core.model.model import Model
 from rootloop.core.tuning.conditions import with_range
 from rootloop.core.tuning.design import DEFAULT_MS, Task, TuningGoals, action_sign
 from rootloop.core.tuning.from_log.next_test import next_test
-from rootloop.core.tuning.from_log.present import controller_in
 from rootloop.core.tuning.from_log.room import with_room_shown
 from rootloop.core.tuning.optimal.search import time_range
 from rootloop.core.tuning.optimal.trials import Trials
@@ -22,6 +22,8 @@ from rootloop.core.tuning.sensitivity import FrequencySamples
 
 MOST_REGRET = 3.0
 """A plant accepts a design whose load IAE is within this factor of the best that the plant alone allows."""
+RINGING = 0.5
+"""A fit with less damping than this is believed only if its log lasts for a whole swing."""
 NO_GAINS = "the log does not settle the gains, so none are given"
 
 
@@ -31,8 +33,13 @@ def settled_model(fit: Identification) -> Model:
     A plant that could not have behaved as the rig did under its controller is no rival.
     """
     applied, output = fit.record.inputs[0].name, fit.record.outputs[0].name
-    taken, controller = fit.fits[0].paths[0].function, controller_in(fit)
+    taken, controller = fit.fits[0].paths[0].function, fit.controller
     rivals = [rival for rival in fit.rivals if not (controller and controller.rules_out(rival.plant))]
+    if _rings_unseen(fit):
+        raise RootloopError(
+            f"{NO_GAINS}. The fitted model swings, but the log is shorter than one swing, and may be only "
+            "the start of a rise. Log for longer"
+        )
     if controller and controller.rules_out(taken):
         reason = f"Under the controller that was running, the fitted model would not behave as {output} did"
         questions = [rival for rival in rivals if rival.settled_by.setting]
@@ -52,11 +59,18 @@ def settled_model(fit: Identification) -> Model:
     raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit, controller)}", "")
 
 
+def _rings_unseen(fit: Identification) -> bool:
+    """Whether the model swings, but more slowly than the log could show. Any S-shaped rise fits that."""
+    path = fit.fits[0].paths[0]
+    rings = path.damping is not None and path.damping.value < RINGING
+    return rings and fit.end - fit.start < math.tau * path.time_constants[0].value
+
+
 def _agreed(fit: Identification, rivals: Sequence[Rival]) -> Model | None:
     model, taken = fit.model, fit.fits[0].paths[0].function
     if any(action_sign(rival.plant) != action_sign(taken) for rival in rivals):
         return None
-    if (controller := controller_in(fit)) and controller.limits and not running_loop(model).input_range:
+    if (controller := fit.controller) and controller.limits and not running_loop(model).input_range:
         model = with_range(model, 0, controller.limits)
     if rivals:
         rig, (output,), (applied,) = saved_rig(model), model.outputs, model.inputs
@@ -88,6 +102,6 @@ def regrets(model: Model) -> list[float]:
 
     with np.errstate(all="ignore"):
         everyone = trials.everyone
-        shared = integral_gain(everyone)
+        shared = integral_gain(everyone.only(list(range(len(everyone.loops)))))  # no unseen steep actuator
         own = (integral_gain(everyone.only([row])) for row in range(everyone.given))
         return [best / shared for best in own] if shared else [math.inf]

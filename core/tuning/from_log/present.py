@@ -2,12 +2,10 @@
 
 import math
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 from rootloop.core.control.pid import Pid
-from rootloop.core.identification.controller.running import RunningController, running_controller
+from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.record import Record
-from rootloop.core.identification.results import Identification
 from rootloop.core.tuning.assessment import FRAGILE_MS, NOISY_PERCENT, Tuning, assess
 from rootloop.core.units import time_factor, time_unit_of
 
@@ -17,16 +15,6 @@ AGREES = 1.5
 """Stated gains are those that ran if they are within this factor of what the log shows."""
 MORE_OVERSHOOT = 10.0
 """In percent: a difference in overshoot that is worth a change."""
-
-
-_controllers: WeakKeyDictionary[Identification, RunningController | None] = WeakKeyDictionary()
-
-
-def controller_in(fit: Identification) -> RunningController | None:
-    """The one that ran during the rows that were fitted."""
-    if fit not in _controllers:
-        _controllers[fit] = running_controller(fit.record, fit.start, fit.end)
-    return _controllers[fit]
 
 
 def present_pid(record: Record, controller: RunningController | None, sign: float) -> Pid | None:

@@ -10,8 +10,8 @@ from rootloop.core.model.model import Model
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.conditions import with_range
 
-TURNS = 2
-"""An input that has turned round so often was working its range. A step or a pulse says little of it."""
+MOVES = 3
+"""An input that has made so many moves, both up and down, was working its range. A test was not."""
 REACH = 10.0
 """An input is taken to reach down to zero, unless that is over this many times as far as it moved."""
 
@@ -23,8 +23,9 @@ def with_room_shown(model: Model, fit: Identification) -> Model | None:
     """
     (applied,) = fit.record.inputs
     levels = np.append(applied.before, applied.levels)
-    turns = np.count_nonzero(np.diff(np.sign(np.diff(levels))))
-    if running_loop(model).input_range or applied.relative or turns < TURNS:
+    moves = np.diff(levels)
+    was_working = len(moves) >= MOVES and moves.min() < 0 < moves.max()
+    if running_loop(model).input_range or applied.relative or not was_working:
         return None
     low, high, reach = float(levels.min()), float(levels.max()), REACH * applied.swing
     return with_range(model, 0, (max(min(low, 0), high - reach), min(max(high, 0), low + reach)))

@@ -1,11 +1,19 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from rootloop.core.expressions.parser import parse_function
 from rootloop.core.identification.record import Record
+from rootloop.core.identification.remarks import Remark
+from rootloop.core.identification.results import Identification, Rival
 from rootloop.core.loop.running import running_loop
 from tests import step_tests as made
+from tests.benchmarks.ordinary_files import write_log
+from tests.benchmarks.ordinary_logs import following
+from tests.benchmarks.ordinary_rigs import make_ordinary_rig, operate
 from tests.core.identification.curved_logs import write_heater_log
+from tests.core.identification.test_running_controller import STEPS, looped, pid
 from tests.driving import in_loop, running
 
 
@@ -132,3 +140,48 @@ async def test_a_curve_is_shown_and_its_working_point_moves():
         await user.press("enter")
         await user.until("stairs (1x1) *")
         assert user.model.plant.function(0, 0).dc_gain == pytest.approx(30 / 25, rel=0.01)
+
+
+@pytest.mark.slow
+@in_loop
+async def test_a_running_loop_opens_on_its_gains_and_the_table_has_the_present_ones():
+    record = looped(pid(1, 100, 0), STEPS)
+    columns = record.time, record.inputs[0].at(record.time), record.outputs[0].values
+    np.savetxt("loop.csv", np.transpose(columns), "%g", ",", header="time,heater (%),oven (C)", comments="")
+    async with running() as user:
+        user.send("7", "1", *"loop.csv", "enter")
+        await user.until("PID gains to hold oven near")
+        assert "Now: Kc " in user.screen and "Warning" not in user.screen
+        await user.press("t")
+        await user.holds(lambda: type(user.app.screen).__name__ == "TuningScreen")
+        assert user.model.controller[0, 0].settings.ti == pytest.approx(100, rel=0.05)
+
+
+@pytest.mark.slow
+@in_loop
+async def test_the_question_in_the_way_of_gains_is_asked_and_its_answer_applied(monkeypatch):
+    doubt = Rival(parse_function("-1/(40s+1)"), "it was off", Remark("What was it?", "input_before"))
+    rivals = property(lambda fit: (doubt,) if fit.record.inputs[0].before == 10 else ())
+    monkeypatch.setattr(Identification, "rivals", rivals)
+    async with running() as user:
+        user.send("7", "1", *"rig.csv", "enter")
+        await user.until("t answers the question")
+        await user.press("t")
+        assert "heater, before the log began" in user.screen and "What was it?" in user.screen
+        await user.answer("10.01")
+        await user.until("PID gains to hold")
+
+
+@pytest.mark.slow
+@in_loop
+async def test_the_test_that_a_quiet_log_asks_for_is_added_to_it():
+    run = operate(make_ordinary_rig(13))
+    log = write_log(run, "quiet.csv")
+    async with running() as user:
+        user.send("7", "1", *"quiet.csv", "enter")
+        await user.until("both logs")
+        (test,) = following(" ".join(user.screen.split()), run, log)
+        await user.press("a")
+        await user.answer(test.name)
+        await user.until("PID gains to hold")
+        assert "with 1 more log" in user.screen

@@ -1,13 +1,18 @@
 """The fit screen's forms. Each gives the answer, or None on Esc."""
 
+from dataclasses import replace
 from functools import partial
 
 from rootloop.core.errors import RootloopError
 from rootloop.core.identification.logs.options import CHOICES, ReadOptions
 from rootloop.core.identification.logs.roles import Roles
+from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.results import Identification
+from rootloop.core.loop.running import running_loop
+from rootloop.core.model.model import Model
+from rootloop.core.tuning.conditions import with_range
 from rootloop.tui.fields import Field, optional_field, read_choice, text_field
-from rootloop.tui.formatting import number, read_numbers, read_positive, read_ranges
+from rootloop.tui.formatting import number, read_numbers, read_positive, read_range, read_ranges, with_unit
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.fit.study import Columns, FitStudy, StatedRig
 from rootloop.tui.views.text.fit import read_steps, rig_lines
@@ -44,6 +49,42 @@ async def ask_columns(screen: ProgramScreen, study: FitStudy) -> Columns | None:
         [*fields, optional_field("Sample period", study.columns.period, read_positive, blank="")],
         make,
         f"{listing}{more}\nNumbers or names, parted by commas. A period replaces the time column.",
+    )
+
+
+async def ask_column(screen: ProgramScreen, study: FitStudy, question: Remark) -> Columns | None:
+    """The input or the output alone. The columns that the question names come first."""
+    assert study.log is not None
+    columns = sorted(study.log.columns, key=lambda column: (question.text + column.name).find(column.name))
+    names = [with_unit(column.name, column.unit) for column in columns]
+    role = "drives the rig" if question.setting == "input" else "is to be controlled"
+    index = await screen.choose(f"The column that {role}", names, note=question.text)
+    if index is None:
+        return None
+    chosen = str(columns[index].numbers[-1])
+    is_input = question.setting == "input"
+    return replace(study.columns, input=chosen) if is_input else replace(study.columns, output=chosen)
+
+
+async def ask_input_before(screen: ProgramScreen, study: FitStudy, question: Remark) -> FitStudy | None:
+    assert study.logged is not None
+    return await screen.ask(
+        f"{', '.join(u.name for u in study.logged.inputs)}, before the log began",
+        "0",
+        lambda typed: study.with_stated((), tuple(read_numbers(typed))),
+        question.text,
+    )
+
+
+async def ask_actuator_range(screen: ProgramScreen, model: Model) -> Model | None:
+    """The model comes with the least range that its log shows."""
+    least = running_loop(model).input_range
+    assert least is not None
+    return await screen.ask(
+        f"The range of {model.inputs[0]}, LOW:HIGH",
+        f"{number(least.low)}:{number(least.high)}",
+        lambda typed: with_range(model, 0, read_range(typed)),
+        "The log shows only this much of it. Exported gains are scaled by it.",
     )
 
 

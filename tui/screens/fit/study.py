@@ -55,6 +55,8 @@ class FitStudy:
     robust: bool = False
     at_rest: bool | None = None
     rig: StatedRig = StatedRig()
+    others: tuple[Log, ...] = ()
+    """Further logs of the same rig, which are read by the same columns and fitted with it."""
 
     def read(self, progress: Progress) -> FitStudy:
         assert self.path is not None
@@ -109,7 +111,7 @@ class FitStudy:
     def fit(self, progress: Progress) -> Identification:
         assert self.record is not None
         result = identify(
-            self.record,
+            [self.record, *map(self._like, self.others)] if self.others else self.record,
             model="best",
             start=self.start,
             end=self.end,
@@ -121,10 +123,18 @@ class FitStudy:
 
     def second_record(self, path: Path, progress: Progress) -> Record:
         """Another log of the same rig, read as this one was."""
+        return self._like(self._second_log(path, progress))
+
+    def with_other(self, path: Path, progress: Progress) -> FitStudy:
+        self._like(log := self._second_log(path, progress))
+        return replace(self, others=(*self.others, log))
+
+    def _second_log(self, path: Path, progress: Progress) -> Log:
+        return read_log(path, **asdict(replace(self.reading, sheet=None)), progress=progress)
+
+    def _like(self, log: Log) -> Record:
         assert self.record is not None
-        log = replace(self, path=path, reading=replace(self.reading, sheet=None)).read(progress).log
-        assert log is not None
         second = log.like(self.record, self.columns.period)
         if len(second.outputs) != len(self.record.outputs):
-            raise RootloopError(f"{path.name} does not have the outputs that were fitted")
+            raise RootloopError(f"{log.name} does not have the outputs that were fitted")
         return second

@@ -8,9 +8,12 @@ from rich.text import Text
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.results import Identification
+from rootloop.core.tuning.autotune import Autotuning
+from rootloop.core.wording import counted
 from rootloop.tui.formatting import number
 from rootloop.tui.screens.fit.study import FitStudy
 from rootloop.tui.views.text.fit import advice, comparison, curve_sentence, interval, parameters, title
+from rootloop.tui.views.text.tuning.from_log import against_present, gains, margin, purpose, tuning_warnings
 from rootloop.tui.widgets.lines import Lines
 
 KEYS = {
@@ -32,11 +35,12 @@ def with_key(remark: Remark) -> str:
 
 def remark_lines(study: FitStudy, result: Identification | None, output: int) -> list[str]:
     """The warnings of the output in view come first."""
+    notes = result.notes if result else study.record.remarks if study.record else ()
     warnings = dict.fromkeys([*result.fits[output].warnings, *result.warnings] if result else ())
     return [
         *(f"Warning: {with_key(warning)}" for warning in warnings),
         *map(with_key, advice(result) if result else ()),
-        *(f"Note: {with_key(note)}" for note in (study.record.remarks if study.record else ())),
+        *(f"Note: {with_key(note)}" for note in notes),
     ]
 
 
@@ -47,9 +51,10 @@ def source_line(study: FitStudy, record: Record, at_end: bool) -> str:
     parts = [
         f"Range {edges} {record.time_unit}",
         f"{len(record.time):,} rows",
+        f"with {counted(len(study.others), 'more log')}" if study.others else "",
         f"{record.skipped:,} skipped" if record.skipped else "",
         "spikes down-weighted" if study.robust else "",
-        f"time: {record.time_name}" if record.time_name else "",
+        f'timed by "{record.time_name}"' if record.time_name else "",
     ]
     return ", ".join(filter(None, parts)) + ". Space: other end"
 
@@ -88,19 +93,53 @@ def _wrapped(remark: str, width: int) -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
+def answer_lines(answer: Autotuning) -> list[str]:
+    """The gains, what speaks against them, and what they would improve."""
+    tuning = answer.tuning
+    settings = gains(tuning.pid, answer.fit.record.time_unit) if tuning.pid else f"{tuning.controller:.4}"
+    return [
+        f"{purpose(answer)}:",
+        f"  {settings}; {margin(tuning)}",
+        *(f"Warning: {text}" for text in (*tuning_warnings(answer), *map(with_key, answer.warnings))),
+        *filter(None, [against_present(answer)]),
+    ]
+
+
+class Answer(Lines):
+    """Above the plots: the gains, or the question that stands in their way."""
+
+    sentences: Sequence[str] = ()
+
+    def tell(self, sentences: Sequence[str]) -> None:
+        self.sentences = sentences
+        self.styles.height = len(self.draw(self.screen.size.width, 0))
+        self.redraw()
+
+    def draw(self, width: int, height: int) -> Sequence[Text | str]:
+        lines = _at_most(self.sentences, width, self.screen.size.height // 4)
+        return [Text(line, "" if row else "bold") for row, line in enumerate(lines)]
+
+
+def _at_most(sentences: Sequence[str], width: int, room: int) -> list[str]:
+    lines = [line for sentence in sentences for line in _wrapped(sentence, max(width, 30))]
+    if len(lines) > room > 0:
+        lines[room - 1 :] = [lines[room - 1][: width - 20] + "... (all: key 9)"]
+    return lines
+
+
 class Summary(Lines):
     """As tall as its lines need, up to a share of the screen; key 9 shows what does not fit."""
 
     result: Identification | None = None
     output = 0
     remarks: Sequence[str] = ()
+    is_brief = False
+    """Whether the model's line stands for all its figures, to leave room for the gains."""
 
     def draw(self, width: int, height: int) -> Sequence[Text | str]:
         lines = findings(self.result, self.output, width) if self.result else []
         room = max(2 if self.result else 5, self.screen.size.height // 4 - len(lines))
-        wrapped = [line for remark in self.remarks for line in _wrapped(remark, width)]
-        if len(wrapped) > room:
-            wrapped[room - 1 :] = [wrapped[room - 1][: width - 20] + "... (all: key 9)"]
-        lines += map(Text, wrapped)
+        lines, room = (lines[:1], 2) if self.is_brief else (lines, room)
+        lines += map(Text, _at_most(self.remarks, width, room))
         self.styles.height = max(len(lines), 1)
         return lines

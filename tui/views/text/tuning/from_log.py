@@ -7,7 +7,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.autotune import Autotuning
-from rootloop.core.tuning.from_log.present import AS_GOOD, controller_in, improvements
+from rootloop.core.tuning.from_log.present import AS_GOOD, improvements
 from rootloop.core.tuning.rules import OPTIMAL
 from rootloop.tui.formatting import number, verdict, with_unit
 from rootloop.tui.views.text.actuator import ripple_words
@@ -34,7 +34,7 @@ def autotuning_lines(
     return [
         *lines,
         *(f"Warning: {warning}" for warning in warnings),
-        outlook(tuning),
+        _outlook(tuning),
         *([f"Ripple {ripple_words(tuning.loop)}."] if tuning.ripple else []),
         *_range_lines(result),
         *filter(None, [against_present(result)]),
@@ -69,11 +69,15 @@ def _further_settings(pid: Pid, unit: str) -> list[str]:
     return ["; ".join(parts)] if parts else []
 
 
-def outlook(tuning: Tuning) -> str:
+def margin(tuning: Tuning) -> str:
     if not tuning.stability.stable:
-        return f"The loop is {verdict(tuning.stability)}."
-    ms, worst, unit = number(tuning.ms, 3), number(tuning.ms_worst, 3), tuning.loop.model.time_unit
-    line = f"STABLE, with Ms {ms}" + (f" ({worst} at worst)" if worst != ms else "")
+        return verdict(tuning.stability)
+    ms, worst = number(tuning.ms, 3), number(tuning.ms_worst, 3)
+    return f"STABLE, with Ms {ms}" + (f" ({worst} at worst)" if worst != ms else "")
+
+
+def _outlook(tuning: Tuning) -> str:
+    line, unit = margin(tuning), tuning.loop.model.time_unit
     if (settling := tuning.setpoint.settling_time) is None:
         return f"{line}."
     overshoot = f"{tuning.overshoot_percent:.0f} %"
@@ -89,7 +93,7 @@ def tuning_warnings(result: Autotuning) -> list[str]:
 def against_present(result: Autotuning) -> str:
     """What was running, and what would improve. Empty if the log shows no controller."""
     record, ours, present = result.fit.record, result.tuning, result.present
-    controller = controller_in(result.fit)
+    controller = result.fit.controller
     if present is None or present.pid is None:
         if not (controller and isinstance(law := controller.law, Thermostat)):
             return ""
@@ -106,7 +110,8 @@ def against_present(result: Autotuning) -> str:
         return f"{now} Those are about as good, so there is no need to change them."
     slower = (ours.iae_load or 0) > AS_GOOD * (present.iae_load or math.inf)
     price = ", but answer a load more slowly" if slower else ""
-    return f"{now} The new gains would {', and '.join(better)}{price}."
+    listed = " and ".join(filter(None, (", ".join(better[:-1]), better[-1])))
+    return f"{now} The new gains would {listed}{price}."
 
 
 def _improvement(name: str, present: Tuning, ours: Tuning) -> str:
