@@ -99,7 +99,8 @@ class Follower:
             self._clock, is_closing = planned.ends - left, False
         else:
             slides = is_closing and plan.is_flat_out(self._clock)
-            pace = _pace(plan, self._clock, elapsed, reading, aim.set_point) if slides else 1.0
+            reached = (min if planned.direction > 0 else max)(reading, aim.set_point)
+            pace = _pace(plan, self._clock, elapsed, reached, planned.direction) if slides else 1.0
             self._clock = min(self._clock + pace * elapsed, planned.rest)
             if self._clock == planned.rest and aim.phase == "waiting":
                 return aim._replace(input=planned.holding)
@@ -119,11 +120,14 @@ class Follower:
         )
 
 
-def _pace(plan: Plan, clock: float, elapsed: float, reading: float, set_point: float) -> float:
-    """How fast the plan's clock runs, so that the input is cut by where the rig is, and not by the time."""
+def _pace(plan: Plan, clock: float, elapsed: float, reached: float, direction: float) -> float:
+    """How fast the plan's clock runs, so that the input is cut by where the rig is, and not by the time.
+
+    The reading tells nothing of that while the plan is still going the other way.
+    """
     before, now, later = (plan.at(plan.responses, clock + elapsed + k * plan.lag) for k in (-1, 0, 1))
-    rise = max(now - before, later - now, key=abs)
-    if not rise:
+    rises = direction * (now - before), direction * (later - now)
+    if min(rises) < 0 or not max(rises):
         return 1.0
-    ahead = min((reading - now) / rise, (set_point - now) / rise) * plan.lag
+    ahead = direction * (reached - now) / max(rises) * plan.lag
     return min(max(1 + ahead / max(_CATCHING_UP * plan.lag, elapsed), 0.0), _FASTEST_PACE)

@@ -43,6 +43,7 @@ CASES = {
     "the whole plant": ["whole wood-berry --map", "step wood-berry --loop 1 --others closed"],
     "matrices": [
         "simulate triangular.toml --duration 5",
+        "simulate kiln --segments 300:0:20m",
         "structure milling",
         "dominance wood-berry --points 3 --blocks 1,1",
         "dominance wood-berry --points 3 --scale --save scaled.toml",
