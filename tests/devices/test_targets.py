@@ -204,3 +204,28 @@ def test_a_bad_table_is_refused_by_name(row):
     with pytest.raises(RootloopError, match=r"\[target\] loops 1"):
         running_loop(heater("oven").with_table("target", table))
     assert not running_loop(heater("oven").with_table("target", {"temperature": 60})).targets
+
+
+SAVED = """format = 1
+[plant]
+matrix = [["3exp(-2s)/(100s+1)"]]
+[controller]
+matrix = [["pid(2, 50, 0, clamp=1)"]]
+[[target.loops]]
+output = "y1"
+key = "klipper"
+name = "Klipper"
+derivative_lag = 0.85
+tf = 0.0
+b = 1.0
+c = 0.0
+clamp = true
+firmware = {anti_windup = "pause", delay = 0.3, least_change = 0.05, refresh = 2.4}
+"""
+
+
+def test_a_saved_target_opens(tmp_path):
+    (tmp_path / "saved.toml").write_text(SAVED)
+    loop = running_loop(load_model(tmp_path / "saved.toml"), sample_period=0.3)
+    assert loop.linearised().plant.delay == approx(2 + 0.3 + 1.05)
+    assert loop.covers.endswith("as Klipper runs it")
