@@ -23,7 +23,7 @@ from rootloop.core.identification.solution import Solution, refine
 CLOSE = 12.0
 """An explanation with at most this much more surprise than the best is not ruled out: odds of 400 to 1."""
 START_PRICES = {Start.REST: 0.0, Start.OFF: 6.0, Start.SWITCHED: 8.0, Start.MOVING: 12.0}
-"""A test is usually begun at rest. The log of a loop begins anywhere, and pays none of these."""
+"""Of starts that predict alike, the plainest is taken."""
 WORTHWHILE = 0.02
 """Each further lag, fitted start or load must lower the errors' variance by this share, or a long log would
 justify any refinement."""
@@ -78,7 +78,7 @@ class Contest:
 
     def _surprise(self, fit: Explanation) -> float:
         problem, rows = fit.problem, len(fit.problem.time)
-        starts = [run.start for run in problem.runs if len(run.possible) > 1 and not self.feedback]
+        starts = [run.start for run in problem.runs if len(run.possible) > 1]
         further = fit.kind.numbers + len(problem.loads) + sum(start.is_fitted for start in starts)
         unusual = (fit.sign == -self.feedback) + (prompt_delay(fit) is not None)
         # A load could have come at any row.

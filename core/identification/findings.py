@@ -82,6 +82,10 @@ class Findings:
     def controller(self) -> RunningController | None:
         return None if self.is_logged_late else self.seeming_controller
 
+    @property
+    def is_under_pid(self) -> bool:
+        return self.controller is not None and isinstance(self.controller.law, Pid)
+
     @cached_property
     def contest(self) -> Contest:
         feedback = int(self.controller.sign) if self.controller else 0
@@ -205,7 +209,7 @@ class Findings:
 
         A PID holds the rig at one level for most of its log, and its answers to loads look like a curve.
         """
-        if self.trial is None or (self.controller and isinstance(self.controller.law, Pid)):
+        if self.trial is None or self.is_under_pid:
             return Finding()
         finding, blocks, taken = self.trial.judged(self.problem.tick), self.trial.blocks, self.taken
         if finding.curved and taken.problem.loads:

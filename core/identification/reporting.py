@@ -15,6 +15,7 @@ from rootloop.core.arrays import Floats
 from rootloop.core.identification.cautions import RINGING, fit_warnings
 from rootloop.core.identification.choice import CLOSE
 from rootloop.core.identification.estimates import baseline, drift, gain_scale, path_fit, path_function
+from rootloop.core.identification.excitation import has_outside_cause
 from rootloop.core.identification.explanation import Explanation
 from rootloop.core.identification.findings import Findings
 from rootloop.core.identification.kinds.table import LINEAR_KINDS, settling_like, with_second_lag
@@ -35,6 +36,8 @@ CLOSER = 0.9
 SHOWN, SURE = 3.0, 8.0
 """An input's effect is shown from so many standard errors. Where a drift or a controller could imitate it, it
 takes so many."""
+STILL_ROWS = 3
+"""With fewer before its response, a rig that was switched on looks like one that was already warming."""
 SURE_RAMP = 10.0
 """A lag that is surely this many times as long as it was watched is an integrator for every purpose."""
 _SENSOR_ROWS, _DRIFT_DEGREE = 50_000, 8
@@ -154,6 +157,11 @@ def _doubt(found: Findings) -> Remark | None:
     opposed = next((fit for fit in _rivals(found) if fit.sign != found.taken.sign), None)
     if _is_faint(best, found.by_prediction) or found.taken.certainty < SHOWN:
         return Remark(f"The input explains too little of {name} for the model's sign or kind to be sure.")
+    if _shows_only_the_controller(found):
+        return Remark(
+            f"The input only answers {name} and its loads, which leaves the model's sign and kind open. "
+            "Log a step of the set point, or of the input by hand."
+        )
     if opposed:
         return _two_ways(found, opposed, "The sign is in doubt")
     if best.sign == -found.contest.feedback:
@@ -162,6 +170,16 @@ def _doubt(found: Findings) -> Remark | None:
             "with the wrong sign. Log a step of the set point, or of the input by hand."
         )
     return None
+
+
+def _shows_only_the_controller(found: Findings) -> bool:
+    """Switching on is an outside cause too, if the output is seen to rest before it answers."""
+    taken, wanted = found.taken, found.record.set_point
+    if not found.is_under_pid or len(taken.problem.runs) > 1 or (wanted and len(wanted.times)):
+        return False
+    *shape, delay = taken.paths[0].tolist()
+    rests = delay + taken.kind.quick_lag(shape) > STILL_ROWS * taken.problem.spacing
+    return not (rests and taken.problem.starts[0] is Start.OFF) and not has_outside_cause(taken.problem)
 
 
 def _is_faint(fit: Explanation, by_prediction: bool) -> bool:
