@@ -78,7 +78,7 @@ class Contest:
 
     def _surprise(self, fit: Explanation) -> float:
         problem, rows = fit.problem, len(fit.problem.time)
-        starts = [run.start for run in problem.runs if len(run.possible) > 1]
+        starts = [start for start, run in zip(fit.starts, problem.runs, strict=True) if len(run.possible) > 1]
         further = fit.kind.numbers + len(problem.loads) + sum(start.is_fitted for start in starts)
         unusual = (fit.sign == -self.feedback) + (prompt_delay(fit) is not None)
         # A load could have come at any row.

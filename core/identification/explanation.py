@@ -14,6 +14,8 @@ from rootloop.core.identification.response import UNIT_STEP
 from rootloop.core.identification.solution import Solution
 from rootloop.core.identification.uncertainty import Uncertainty, uncertainty
 
+STILL_ROWS = 2.0
+"""So many must pass before the response to switching on, or the rig may have been warming already."""
 _SAMPLE = 5000
 
 
@@ -120,6 +122,18 @@ class Explanation:
         main = self.main_input
         response = self.kind.response(UNIT_STEP, self.paths[main, :-1].tolist())
         return 1 if self.gains[main] * response(np.array([self.watched(main)]))[0] > 0 else -1
+
+    @property
+    def starts(self) -> tuple[Start, ...]:
+        """As far as they are seen: switching on looks like a moving start unless the output first rests."""
+        *shape, delay = self.paths[self.main_input].tolist()
+        rests = delay + self.kind.quick_lag(shape) > STILL_ROWS * self.problem.spacing
+        return tuple(
+            Start.MOVING
+            if run.start is Start.OFF and not rests and Start.MOVING in run.possible
+            else run.start
+            for run in self.problem.runs
+        )
 
     @property
     def objection(self) -> str:

@@ -36,8 +36,6 @@ CLOSER = 0.9
 SHOWN, SURE = 3.0, 8.0
 """An input's effect is shown from so many standard errors. Where a drift or a controller could imitate it, it
 takes so many."""
-STILL_ROWS = 3
-"""With fewer before its response, a rig that was switched on looks like one that was already warming."""
 SURE_RAMP = 10.0
 """A lag that is surely this many times as long as it was watched is an integrator for every purpose."""
 _SENSOR_ROWS, _DRIFT_DEGREE = 50_000, 8
@@ -155,7 +153,10 @@ def _doubt(found: Findings) -> Remark | None:
     """What makes the model unfit to tune on, if anything does."""
     best, name = found.best, found.output.name
     opposed = next((fit for fit in _rivals(found) if fit.sign != found.taken.sign), None)
-    if _is_faint(best, found.by_prediction) or found.taken.certainty < SHOWN:
+    restarted = (fit for fit in found.contest.close if fit.problem.starts != found.taken.problem.starts)
+    if _is_faint(best, found.by_prediction) or any(
+        fit.certainty < SHOWN for fit in (found.taken, *restarted)
+    ):
         return Remark(f"The input explains too little of {name} for the model's sign or kind to be sure.")
     if _shows_only_the_controller(found):
         return Remark(
@@ -177,9 +178,7 @@ def _shows_only_the_controller(found: Findings) -> bool:
     taken, wanted = found.taken, found.record.set_point
     if not found.is_under_pid or len(taken.problem.runs) > 1 or (wanted and len(wanted.times)):
         return False
-    *shape, delay = taken.paths[0].tolist()
-    rests = delay + taken.kind.quick_lag(shape) > STILL_ROWS * taken.problem.spacing
-    return not (rests and taken.problem.starts[0] is Start.OFF) and not has_outside_cause(taken.problem)
+    return not (taken.starts[0] is Start.OFF or has_outside_cause(taken.problem))
 
 
 def _is_faint(fit: Explanation, by_prediction: bool) -> bool:
