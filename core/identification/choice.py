@@ -24,9 +24,14 @@ CLOSE = 12.0
 """An explanation with at most this much more surprise than the best is not ruled out: odds of 400 to 1."""
 START_PRICES = {Start.REST: 0.0, Start.OFF: 6.0, Start.SWITCHED: 8.0, Start.MOVING: 12.0}
 """Of starts that predict alike, the plainest is taken."""
+LAG_PRICE = 6.0
+"""For each lag or zero. A log that is silent on one does not get it."""
+WHOLE_LOG = 10.0
+"""Following the whole log without a look at it counts as much as predicting so many rows. Else a drift that
+is large enough could stand in for the response."""
 WORTHWHILE = 0.02
-"""Each further lag, fitted start or load must lower the errors' variance by this share, or a long log would
-justify any refinement."""
+"""A fitted start or a load must lower the errors' variance by this share, or in a long log any small misfit
+would pay for one."""
 UNUSUAL = 0.2
 """So must, by this share, a plant under which the running controller would be positive feedback; and a dead
 time that reaches the next move, which can credit a weak move with a strong one's response."""
@@ -79,10 +84,11 @@ class Contest:
     def _surprise(self, fit: Explanation) -> float:
         problem, rows = fit.problem, len(fit.problem.time)
         starts = [start for start, run in zip(fit.starts, problem.runs, strict=True) if len(run.possible) > 1]
-        further = fit.kind.numbers + len(problem.loads) + sum(start.is_fitted for start in starts)
+        further = len(problem.loads) + sum(start.is_fitted for start in starts)
         unusual = (fit.sign == -self.feedback) + (prompt_delay(fit) is not None)
         # A load could have come at any row.
         prices = sum(START_PRICES[start] for start in starts) + 2 * math.log(rows) * len(problem.loads)
+        prices += LAG_PRICE * fit.kind.numbers + WHOLE_LOG * math.log(fit.simulation_error)
         prices += rows * (WORTHWHILE * further + UNUSUAL * unusual)
         # Where the readings drift, a creep cannot be told from that.
         return math.inf if fit.objection or (fit.creeps and fit.disturbance) else fit.deviance + prices
@@ -93,12 +99,18 @@ class Contest:
             fit, gained = Explanation(solution), math.inf
             self.surprises[fit] = self._surprise(fit)
             for _ in range(_ROUNDS):
-                if gained < CLOSE / 3 or not self._is_near(fit) or fit.disturbance == fit.problem.disturbance:
+                if (
+                    not gained > CLOSE / 3
+                    or not self._is_near(fit)
+                    or fit.disturbance == fit.problem.disturbance
+                ):
                     break
                 problem, before = replace(fit.problem, disturbance=fit.disturbance), fit
                 fit = Explanation(refine(problem, fit.kind, fit.paths))
-                del self.surprises[before]
-                self.surprises[fit], gained = self._surprise(fit), before.deviance - fit.deviance
+                self.surprises[fit] = self._surprise(fit)
+                gained = self.surprises[before] - self.surprises[fit]
+                del self.surprises[before if gained > 0 else fit]
+                fit = fit if gained > 0 else before
         return fit
 
     def _is_near(self, fit: Explanation) -> bool:
@@ -116,8 +128,14 @@ class Contest:
             tuple(start if start in run.possible else run.start for run in runs)
             for start in (Start.OFF, Start.MOVING)
         ):
-            disturbance = self.best.disturbance if self.surprises else _without_input(self.problem)
-            self._search(replace(self.problem.starting(starts), disturbance=disturbance))
+            problem = self.problem.starting(starts)
+            if Start.MOVING not in starts:  # a drift that is large enough could hide the response
+                self._enter([_two_lags(problem)])
+            self._search(
+                replace(
+                    problem, disturbance=self.best.disturbance if self.surprises else _without_input(problem)
+                )
+            )
 
     def _search(self, problem: Problem) -> None:
         """For two lags. If it finds an unusual sign or dead time, it looks for a usual one too."""

@@ -1,7 +1,7 @@
 """What moves a reading beside the input, and how well each row can be predicted in spite of it.
 
-The sensor adds white noise and perhaps a filtered one, and a load wanders as a random walk that acts through
-the plant's lag. The cosine transform makes the rows of such a disturbance nearly independent, so weighing
+The sensor adds white noise and perhaps a filtered one, and a load wanders and acts through the plant's
+lag. The cosine transform makes the rows of such a disturbance nearly independent, so weighing
 each wave by its spectrum turns least squares into a prediction-error fit. Unlike a fit of the simulated
 output, that stays true when a controller answers the disturbance (Forssell and Ljung, 1999).
 """
@@ -20,22 +20,23 @@ from rootloop.core.arrays import Floats
 PAUSE = 10
 """After a gap of so many sample periods the disturbance may be anywhere, and the rows start afresh."""
 COLOUR = 10.0
-"""The price of a spectrum's three numbers: white noise is assumed unless they lower the deviance by more."""
+"""The price of a spectrum's numbers: white noise is assumed unless they lower the deviance by more."""
 FINEST = 1e-5
 """As a share of the readings' range. Among fits that are closer than this, none is better than another."""
 _MOST_PAUSES, _BANDS = 8, 48
-_AROUND = np.array(list(itertools.product((0, -1, 1), repeat=3)), dtype=float)
+_AROUND = np.array([way for way in itertools.product((0, -1, 1), repeat=4) if way.count(0) >= 2], dtype=float)
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Its numbers are frequencies. The load's power equals the white noise's at `load`, and falls more
-    steeply above the plant's `corner`. The filtered noise falls from `filter` on, and equals it at `colour`.
+    """Its numbers are frequencies. The load's power falls from `memory` on, more steeply from the plant's
+    `corner`, and equals the white noise's at `load`. The filtered noise falls from `filter` on, to `colour`.
     """
 
     load: float
     colour: float
     filter: float
+    memory: float
     corner: float
 
 
@@ -76,7 +77,7 @@ class Whitening:
 
     def __init__(self, spectrum: Spectrum, time: Floats, spacing: float) -> None:
         self.waves = Waves(time, spacing)
-        numbers = np.array([[spectrum.load, spectrum.colour, spectrum.filter]])
+        numbers = np.array([[spectrum.load, spectrum.colour, spectrum.filter, spectrum.memory]])
         self.weights = _powers(numbers, spectrum.corner, self.waves.frequencies**2)[0] ** -0.5
 
     def __call__(self, rows: Floats) -> Floats:
@@ -84,9 +85,10 @@ class Whitening:
 
 
 def _powers(numbers: Floats, corner: float, squares: Floats) -> Floats:
-    """For each row of (load, colour, filter), over that of the white noise, at these squared frequencies."""
-    load, colour, filtered = (numbers.T**2)[:, :, None]
-    wander = load * (load + corner**2) / (squares * (squares + corner**2))
+    """For each row of a `Spectrum`'s first numbers, over that of the white noise, at squared frequencies."""
+    load, colour, filtered, memory = (numbers.T**2)[:, :, None]
+    second = np.maximum(memory, corner**2)
+    wander = load * (load + second) / ((squares + memory) * (squares + second))
     return np.asarray(1 + wander + colour / (squares + filtered))
 
 
@@ -118,11 +120,10 @@ def predicted(
         return np.asarray(count * np.log(left) + np.log(powers) @ sizes + learning)
 
     top = math.log(math.sqrt(squares[-1]))
-    low, high = np.array([-1, -1, 1.0]), top + np.array([3, 3, 1.0])
-    tried = np.array(
-        list(itertools.product(np.linspace(0, top + 1, 7), np.linspace(0, top + 1, 5), (1.0, top - 2)))
-    )
-    for step in (*np.repeat([0.7, 0.25], 2), 0.1, 0.04, 0.0):
+    low, high = np.array([-1, -1, 1, -1.0]), top + np.array([3, 3, 1, 0.0])
+    grid = np.linspace(0, top + 1, 7), np.linspace(0, top + 1, 4), (1.0, top - 2), (0.0, 3.0)
+    tried = np.array(list(itertools.product(*grid)))
+    for step in (0.8, 0.8, 0.5, 0.3, 0.2, 0.1, 0.04, 0.0):
         found = deviances(_powers(np.exp(tried), corner, bands))
         best = tried[found.argmin()]
         tried = np.clip(best + step * _AROUND, low, high)

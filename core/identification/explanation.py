@@ -69,6 +69,11 @@ class Explanation:
         return self._prediction[1]
 
     @property
+    def simulation_error(self) -> float:
+        """The variance of the residuals, unweighted."""
+        return float(np.var(self.problem.output - self.solution.simulate())) + FINEST**2
+
+    @property
     def cost(self) -> float:
         return self.solution.cost + FINEST**2 * len(self.problem.time)
 

@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rootloop.core.control.pid import Pid
 from rootloop.core.identification.choice import CLOSE, WORTHWHILE, Contest, prompt_delay
 from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.couplings import with_shared_lags
 from rootloop.core.identification.curved.balance import DELAY
-from rootloop.core.identification.curved.blocks import real_moves
+from rootloop.core.identification.curved.blocks import has_two_levels, real_moves
 from rootloop.core.identification.curved.noise import least_deviance
 from rootloop.core.identification.curved.tables import Units
 from rootloop.core.identification.curved.trial import LATE, SEVERAL, Finding, Trial
@@ -52,7 +51,7 @@ class Findings:
         if math.isfinite(low) or math.isfinite(high):
             free = np.flatnonzero((low < problem.output) & (problem.output < high))
             problem = problem.select(free) if len(free) >= FEW_ROWS * len(problem.inputs) else problem
-        if self.controller:
+        if self.feedback:
             return problem
         problem = replace(problem, start_ends=max(problem.first_move / 2, 0.0))
         return problem.logged_late() if self.is_logged_late else problem
@@ -82,14 +81,32 @@ class Findings:
     def controller(self) -> RunningController | None:
         return None if self.is_logged_late else self.seeming_controller
 
+    @cached_property
+    def feedback(self) -> int:
+        """The sign of gain that a running controller took for granted; 0 if none ran.
+
+        Where its law is not found, a set point shows it too: the input is high while the error is.
+        """
+        if self.controller:
+            return int(self.controller.sign)
+        record, wanted = self.record, self.record.set_point
+        if wanted is None or len(record.inputs) > 1 or len(record.inputs[0].times) < FEW_ROWS:
+            return 0
+        rows = slice(None, None, 1 + len(record.time) // MOST_ROWS)
+        time, applied = record.time[rows], record.inputs[0].at(record.time[rows])
+        error = np.nan_to_num(wanted.at(time) - self.output.values[rows])
+        return int(np.sign(np.sign(error) @ (applied - applied.mean())))
+
     @property
     def is_under_pid(self) -> bool:
-        return self.controller is not None and isinstance(self.controller.law, Pid)
+        """And not under a thermostat, whose input has two levels."""
+        return bool(self.feedback) and not has_two_levels(
+            self.rows.inputs[0].times, self.rows.inputs[0].levels, 1.0
+        )
 
     @cached_property
     def contest(self) -> Contest:
-        feedback = int(self.controller.sign) if self.controller else 0
-        return Contest(digest(self.rows, bool(feedback)), feedback)
+        return Contest(digest(self.rows, bool(self.feedback)), self.feedback)
 
     @cached_property
     def taken(self) -> Explanation:
@@ -150,17 +167,17 @@ class Findings:
         have led it astray, which for a drift only a test of several moves can show.
         """
         taken = self.taken
-        if self.controller:
+        if self.feedback:
             return True
         if not (taken.problem.disturbance or taken.problem.loads) or self.finding.curved:
             return False
-        plain = self._simulated[taken.kind]
+        plain = self._simulated[self._linear_kind(self._simulated)]
         if taken.problem.loads:
             loaded = refine(replace(plain.problem, loads=taken.problem.loads), taken.kind, taken.paths)
             if loaded.cost < HALVED * plain.cost:
                 return True
         moves = sum(len(real_moves(steps)) for steps in self.rows.inputs)
-        return moves >= SEVERAL and apart(taken, plain) > MATTERS
+        return plain.sign != taken.sign or (moves >= SEVERAL and apart(taken, plain) > MATTERS)
 
     @cached_property
     def _predicting(self) -> Fits:
@@ -175,7 +192,7 @@ class Findings:
     def fits(self) -> Fits:
         fits = self._predicting if self.by_prediction else self._simulated
         # A curve can mislead a straight fit into a dead time that skips a move.
-        limit = (curved := self.finding.curved) and not self.controller and prompt_delay(fits[FOPDT], 0.0)
+        limit = (curved := self.finding.curved) and not self.feedback and prompt_delay(fits[FOPDT], 0.0)
         if curved and limit and curved.taken.balance.numbers[DELAY] < limit:
             fits = self._least_squares(replace(self.rows, delay_limit=limit))
         return with_shared_lags(fits)
@@ -189,7 +206,8 @@ class Findings:
         """That which was taken, unless its further numbers come to nothing in the fit that is given."""
         kind = self.taken.kind
         while kind.parent and fits[kind] is not self.taken:
-            if not fits[kind].objection and fits[kind].cost < (1 - WORTHWHILE) * fits[kind.parent].cost:
+            is_drift = fits[kind].objection or (fits[kind].creeps and self.taken.disturbance)
+            if not is_drift and fits[kind].cost < (1 - WORTHWHILE) * fits[kind.parent].cost:
                 break
             kind = kind.parent
         return kind
@@ -199,7 +217,7 @@ class Findings:
         """Of a curve, which is for one input and one output in one log."""
         if len(self.record.inputs) * len(self.record.outputs) * len(self.problem.runs) > 1:
             return None
-        fits = self._predicting if self.controller else self._simulated
+        fits = self._predicting if self.feedback else self._simulated
         units = Units(self.scales, self.record.inputs[0].before, self.output.unit)
         return Trial.of(self.problem, fits, self._linear_kind(fits), units, self.at_rest)
 
