@@ -1,7 +1,7 @@
 """Planning the input that takes a rig through a profile. A cold start is a profile of one step."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count, pairwise
 
@@ -54,6 +54,7 @@ def plan_profile(
     period: float,
     *,
     rest: tuple[float, float] | None = None,
+    history: Sequence[tuple[float, float]] = (),
     own_loop: Pid | None = None,
     set_point_range: tuple[float, float] = (-math.inf, math.inf),
     band: float = math.inf,
@@ -61,10 +62,12 @@ def plan_profile(
 ) -> Plan:
     """The input within the actuator's limits whose response is nearest to the profile, with no overshoot.
 
-    All is in the rig's own units, and in seconds. `rest` is the reading and the input at a linear plant's
-    operating point; by default it is the start. With the PID of a controller's `own_loop`, the set point to
-    send it is shaped too, within `set_point_range`; `band` is the error beyond which that
-    controller's firmware gives full output or none. Raises `CannotPlan`.
+    All is in the rig's own units, and in seconds. Raises `CannotPlan`.
+
+    rest: the reading and the input at a linear plant's operating point; by default the start.
+    history: the input's past, as times before the start and the values from then on, oldest first.
+    own_loop: the PID of a controller that runs its own. The set point to send it is then shaped too, within
+        `set_point_range`. `band` is the error beyond which its firmware gives full output or none.
     """
     dynamics: PlantDynamics = (
         CurvedDynamics(plant)
@@ -72,7 +75,7 @@ def plan_profile(
         else LinearDynamics(plant, *(rest or (start.reading, start.input)), actuator)
     )
     with np.errstate(all="ignore"):
-        plan = _Planner(dynamics, profile, start, actuator, period).plan(progress)
+        plan = _Planner(dynamics, profile, start, history, actuator, period).plan(progress)
     if own_loop is None:
         return plan
     if not (own_loop.kc and (own_loop.b or own_loop.ti < math.inf)):
@@ -85,7 +88,13 @@ def plan_profile(
 
 class _Planner:
     def __init__(
-        self, dynamics: PlantDynamics, profile: Profile, start: RigStart, actuator: Actuator, period: float
+        self,
+        dynamics: PlantDynamics,
+        profile: Profile,
+        start: RigStart,
+        history: Sequence[tuple[float, float]],
+        actuator: Actuator,
+        period: float,
     ) -> None:
         self._dynamics, self._profile, self._start, self._actuator = dynamics, profile, start, actuator
         self._lag = dynamics.delay + dynamics.lags + period
@@ -95,7 +104,7 @@ class _Planner:
         nudge = dynamics.gain(start.reading, 1 / self._lag) * abs(dynamics.drive(1.0) - dynamics.drive(0.0))
         self._span = max(profile.span(start.reading), nudge) or 1.0
         self._limits = self._drive_limits()
-        drift = self._drift()
+        drift = self._drift(history)
         slope = start.slope or drift or 0.0
         # What was sent before the start acts until the dead time is over.
         self._first_reading = start.reading + slope * dynamics.delay
@@ -114,14 +123,19 @@ class _Planner:
         low, high = (held - far if math.isinf(low) else low), (held + far if math.isinf(high) else high)
         return DriveLimits(low, high, actuator.rate * mean_slope, min(max(held, low), high))
 
-    def _drift(self) -> float | None:
+    def _drift(self, history: Sequence[tuple[float, float]]) -> float | None:
         """The slope that the model gives a rig whose input is at a limit, if nothing better is known."""
         start, (low, high) = self._start, self._dynamics.trusted
         is_held = self._actuator.low < start.input < self._actuator.high
         if start.slope is not None or is_held or not low <= start.reading <= high:
             return None
         loss, _, capacity = self._dynamics.store(start.reading)
-        return (self._limits.held - loss) / capacity if capacity else None
+        # A heater that has only just gone off is still warm, so each past input counts by how recent it is.
+        changes = [(age, self._dynamics.drive(value)) for age, value in history] + [(0.0, self._limits.held)]
+        acting = self._limits.held + sum(
+            (before - after) * math.exp(-age / self._lag) for (_, before), (age, after) in pairwise(changes)
+        )
+        return (acting - loss) / capacity if capacity else None
 
     def _load(self, reading: float) -> float:
         return self._first_load * lasting_share(self._dynamics.trusted, self._start.reading, reading)

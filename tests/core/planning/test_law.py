@@ -86,6 +86,14 @@ def test_repeats_beyond_those_planned_are_followed_as_well():
     assert (second.min(), second.max()) == pytest.approx((90, 100), abs=0.2)
 
 
+def test_the_clock_does_not_wait_for_a_warm_rig_that_is_not_falling_as_planned():
+    hold = Profile.hold(200, 900)
+    plan = plan_profile(MODEL, hold, RigStart(180, 0), HEATER, 1.0, rest=(200, 37))
+    follower = Follower(hold, 180, plan)
+    inputs = [follower.step(time, min(180 + time / 3, 200)).input for time in range(70)]
+    assert inputs[0] == 100 > inputs[-1]
+
+
 def aim(response, planned_input):
     return Aim(0, "soaking", response, response, planned_input, response)
 

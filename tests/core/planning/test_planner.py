@@ -116,6 +116,14 @@ def test_a_rig_that_was_switched_off_is_taken_to_be_cooling():
     assert plan.inputs[-1] == pytest.approx(37, abs=0.01)
 
 
+def test_a_heater_that_has_only_just_gone_off_is_still_warm():
+    just, long_ago = (
+        planned(Profile.hold(200), start=RigStart(200, 0), rest=(200, 37), history=[(900, 37), (ago, 0)])
+        for ago in (1, 600)
+    )
+    assert min(just.responses) > 199.5 > 197 > min(long_ago.responses)
+
+
 def test_a_linear_model_of_a_hot_kiln_does_not_expect_a_cold_one_to_warm_by_itself():
     plan = planned([(800, 5, 600)], parse("8/(1500s+1)"), RigStart(20, 0), period=5, rest=(800, 50))
     assert not plan.shortfalls
