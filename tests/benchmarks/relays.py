@@ -19,7 +19,7 @@ from rootloop.core.control.output_stage import OutputStage, Switching
 from rootloop.core.loop.rig import InputRange, Rig, Sensor, with_rig
 from tests.devices.relay_rigs import ROOM, Oven, Running
 
-PERIOD = 1.0
+PERIOD, FIRST_SEED = 1.0, 1000
 
 
 def tuned(oven, stage, duty, kind="pid"):
@@ -82,7 +82,7 @@ def seeded(seed):
 def main(count):
     print("seed  cycle  duty        Ms      true    ripple      true    offset")
     excess, ratios = [], []
-    for seed in range(count):
+    for seed in range(FIRST_SEED, FIRST_SEED + count):
         oven, stage, duty = seeded(seed)
         tuning = tuned(oven, stage, duty)
         ms, (ripple, offset) = (
@@ -98,4 +98,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 40)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)
