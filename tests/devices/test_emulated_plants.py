@@ -2,6 +2,7 @@
 
 import math
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from rootloop.devices.emulators.plant_models import model_plant
 from rootloop.devices.experiments.settling import is_steady
 from tests.devices.support import FAST, in_session, process, rows
 from tests.marks import quick_only
+
+RANGE = attrgetter("low", "high", "at")
 
 
 @contextmanager
@@ -148,7 +151,7 @@ def test_the_quadruple_tank_from_step_tests_to_closed_loops(cli):
     fitted, true = load_model("fitted.toml"), load_example(example).rearranged([0, 1], [1, 0])
     assert fitted.plant(0).real == pytest.approx(true.plant(0).real, rel=0.08)
     rig = saved_rig(fitted)
-    assert (rig.sample_period, *vars(rig.inputs["pump 2"]).values()) == (10, 0, 10, 5.25)
+    assert (rig.sample_period, *RANGE(rig.inputs["pump 2"])) == (10, 0, 10, 5.25)
     assert rig.outputs["level 1"].noise == pytest.approx(0.01, rel=0.2)
     cli.text("pair", "fitted.toml", "--save", "paired.toml")
     cli.text("tune", "paired.toml", "--all-loops", "--save", "tuned.toml")
@@ -183,7 +186,7 @@ def test_a_fit_keeps_the_rig_of_a_heater():
         session.begin(StepTest(start=20, to=60, baseline=20, duration=900), period=4)
         session.finish()
     rig = saved_rig(fit_run("log.csv", model="fopdt").model)
-    assert (rig.sample_period, *vars(rig.inputs["heater 1"]).values()) == (4, 0, 100, 60)
+    assert (rig.sample_period, *RANGE(rig.inputs["heater 1"])) == (4, 0, 100, 60)
     assert rows("log.csv")[0][:4] == pytest.approx([0, 20, 0, 21 + 0.6 * 20], abs=0.5), "it begins settled"
 
 
