@@ -63,9 +63,14 @@ def read_destination(args: argparse.Namespace, loop: RunningLoop) -> "GainsDesti
         raise RootloopError("a real controller is sampled, so --for cannot go with --continuous")
     from rootloop.devices.targets.catalogue import gains_destination, range_destination
 
-    if getattr(args, "over", None):
-        return range_destination(name, loop, args.sample_period, args.zones)
-    return gains_destination(name, loop, sample_period=args.sample_period)
+    try:
+        if getattr(args, "over", None):
+            return range_destination(name, loop, args.sample_period, args.zones)
+        return gains_destination(name, loop, sample_period=args.sample_period)
+    except RootloopError as error:
+        if args.destination:
+            raise
+        raise RootloopError(f"the model's [target] fails, and --for {ANY} leaves it out: {error}") from None
 
 
 def with_settings(
