@@ -54,6 +54,8 @@ class Contest:
         self.plain = {} if feedback else all_kinds(problem)
         if self.plain:
             self._enter(self.plain.values())
+            if limit := prompt_delay(self.best):
+                self._enter(all_kinds(replace(problem, delay_limit=limit)).values())
         # Each question is searched under the best answers so far to the others.
         if feedback or self.best.disturbance:
             self._search_starts()

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rootloop.core.identification.choice import CLOSE, WORTHWHILE, Contest, prompt_delay
+from rootloop.core.identification.choice import CLOSE, UNUSUAL, WORTHWHILE, Contest, prompt_delay
 from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.couplings import with_shared_lags
 from rootloop.core.identification.curved.balance import DELAY
@@ -72,9 +72,7 @@ class Findings:
         if self.seeming_controller and self.seeming_controller.sign == plain.sign:
             return False
         late = Explanation(refine(problem.logged_late(), FOPDT, plain.paths))
-        explains = (
-            plain.cost < HALVED * rows * np.var(problem.output) and late.slowest_lag(0) > problem.spacing
-        )
+        explains = plain.cost < rows * np.var(problem.output) / 2 and late.slowest_lag(0) > problem.spacing
         return bool(explains and late.rms < LATE * plain.rms)
 
     @property
@@ -129,7 +127,7 @@ class Findings:
     def _simulated(self) -> Fits:
         """Plain least squares on every row, with the start that was taken and no loads."""
         fits = self._least_squares(self.rows)
-        limit = prompt_delay(fits[FOPDT])
+        limit = prompt_delay(fits[FOPDT]) or prompt_delay(fits[self.taken.kind])
         if limit and self.taken.paths[0, -1] < limit:
             return self._least_squares(replace(self.rows, delay_limit=limit))
         return fits
@@ -218,24 +216,29 @@ class Findings:
         if len(self.record.inputs) * len(self.record.outputs) * len(self.problem.runs) > 1:
             return None
         fits = self._predicting if self.feedback else self._simulated
+        if not self.feedback and (limit := prompt_delay(self.taken)):  # a dead band can pass for dead time
+            fits = self._least_squares(replace(self.rows, delay_limit=limit))
         units = Units(self.scales, self.record.inputs[0].before, self.output.unit)
         return Trial.of(self.problem, fits, self._linear_kind(fits), units, self.at_rest)
 
     @cached_property
     def finding(self) -> Finding:
-        """A curve must also predict better than the loads that could pass for it.
+        """A curve must also predict better than the loads or the long dead time that could pass for it.
 
         A PID holds the rig at one level for most of its log, and its answers to loads look like a curve.
         """
         if self.trial is None or self.is_under_pid:
             return Finding()
         finding, blocks, taken = self.trial.judged(self.problem.tick), self.trial.blocks, self.taken
-        if finding.curved and taken.problem.loads:
-            linear = least_deviance(blocks, blocks.residual(taken.solution.at(blocks.time)))
-            curved = least_deviance(blocks, blocks.residual(finding.curved.scaled_response(blocks.time)))
-            if linear + 2 * CLOSE * len(taken.problem.loads) < curved:
-                return Finding()
-        return finding
+        is_late = not self.feedback and prompt_delay(taken) is not None
+        if not finding.curved:
+            return Finding() if is_late else finding
+        linear, curved = (
+            least_deviance(blocks, blocks.residual(model(blocks.time)))
+            for model in (taken.solution.at, finding.curved.scaled_response)
+        )
+        price = 2 * CLOSE * len(taken.problem.loads) + UNUSUAL * len(blocks.time) * is_late
+        return Finding() if price and linear + price < curved else finding
 
     @cached_property
     def unequal(self) -> TwoGains | None:

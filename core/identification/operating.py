@@ -7,11 +7,12 @@ import numpy as np
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.identification.curved.fit import CurvedFit
-from rootloop.core.identification.record import Input
+from rootloop.core.identification.record import Input, Record, Signal
 from rootloop.core.loop.rig import InputRange, is_percent
 
 EDGE = 0.05
 """An actuator within this share of its range from a limit has no room to control."""
+_ROWS = 20_000
 
 
 def input_range(
@@ -46,10 +47,39 @@ def input_range(
     return InputRange(low=low, high=high, at=min(max(significant(at, 6), low), high))
 
 
+def loop_point(record: Record, output: Signal, rows: slice) -> tuple[float, float] | None:
+    """The reading at which a loop was last held, and the mean input that held it.
+
+    That is its last set point, as 0 means off. Without one, it is where the reading was before the input
+    stopped moving.
+    """
+    (applied,), every = record.inputs, 1 + len(record.time[rows]) // _ROWS
+    time, reading = record.time[rows][::every], output.values[rows][::every]
+    is_on = ~np.isnan(reading) & (time <= applied.times.max(initial=-math.inf))
+    time, reading = time[is_on], reading[is_on]
+    if not len(time):
+        return None
+    wanted = record.set_point.at(time) if record.set_point else np.zeros(1)
+    level = float(wanted[wanted != 0][-1] if wanted.any() else np.median(reading[-(1 + len(time) // 8) :]))
+    near = np.abs(reading - level) <= max(EDGE * np.ptp(reading), np.quantile(np.abs(reading - level), 0.1))
+    held = float(applied.at(time[near]).mean())
+    # A loop that never came off a limit held nothing.
+    return (
+        (significant(level, 6), significant(held, 6))
+        if applied.levels.min() < held < applied.levels.max()
+        else None
+    )
+
+
 def working_point(
-    curved: CurvedFit, applied: Input, end: float, stated: InputRange, around: float | None
+    curved: CurvedFit,
+    applied: Input,
+    end: float,
+    stated: InputRange,
+    around: float | None,
+    held: float | None,
 ) -> float:
-    """As stated; or else where the log ends up, if the actuator has room to control there."""
+    """As stated; or else where a loop was `held` or the log ends up, if the actuator has room to control there."""
     curve, usual = curved.curve, input_range(applied, end, None, stated)
     low, high = (
         limit if math.isfinite(limit) else knot
@@ -68,7 +98,7 @@ def working_point(
         return around
     lowest, highest = curve.tested
     room = EDGE * (highest - lowest)
-    last = curved.last_reading
+    last = curved.last_reading if held is None else held
     if not least + room <= last <= most - room:
         last = (max(least, lowest) + min(most, highest)) / 2
     return round(last, 3 - math.floor(math.log10(highest - lowest)))

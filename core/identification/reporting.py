@@ -12,7 +12,6 @@ from numpy.polynomial import Legendre
 from rootloop.core.algebra.notation import format_number
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
-from rootloop.core.identification.cautions import RINGING, fit_warnings
 from rootloop.core.identification.choice import CLOSE
 from rootloop.core.identification.estimates import baseline, drift, gain_scale, path_fit, path_function
 from rootloop.core.identification.excitation import has_outside_cause
@@ -29,6 +28,7 @@ from rootloop.core.identification.scaling import Scales
 from rootloop.core.identification.sensor import fresh_rows, measured_sensor, sample_period
 from rootloop.core.identification.solution import Solution
 from rootloop.core.identification.spikes import SPIKE, wild_rows
+from rootloop.core.identification.warnings import fit_warnings
 from rootloop.core.wording import counted
 
 CLOSER = 0.9
@@ -36,6 +36,8 @@ CLOSER = 0.9
 SHOWN, SURE = 3.0, 8.0
 """An input's effect is shown from so many standard errors. Where a drift or a controller could imitate it, it
 takes so many."""
+RINGING = 0.5
+"""A second lag with less damping than this is tracing some misfit, and is no small lag that was missed."""
 SURE_RAMP = 10.0
 """A lag that is surely this many times as long as it was watched is an integrator for every purpose."""
 _SENSOR_ROWS, _DRIFT_DEGREE = 50_000, 8
@@ -131,6 +133,7 @@ def evidence(found: Findings) -> Evidence:
         tuple(_rival(found, fit) for fit in _rivals(found)),
         tuple(_notes(found)),
         found.controller,
+        bool(found.feedback),
     )
 
 

@@ -20,7 +20,7 @@ from rootloop.core.identification.curved.fit import CurvedFit
 from rootloop.core.identification.curved.unseen_drive import unseen_steepness
 from rootloop.core.identification.estimate import Estimate
 from rootloop.core.identification.kinds.table import CURVED, KINDS, LINEAR_KINDS
-from rootloop.core.identification.operating import input_range, working_point
+from rootloop.core.identification.operating import input_range, loop_point, working_point
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.loop.rig import MAX_PLAUSIBLE, InputRange, Plausible, Rig, Sensor, with_rig
@@ -151,6 +151,7 @@ class Evidence:
     notes: tuple[Remark, ...] = ()
     """What the fit allowed for, such as a load or a faulty sensor."""
     controller: RunningController | None = None
+    in_loop: bool = False
 
 
 @result(start=TIME, end=TIME, fits="", doubtful="", warnings="")
@@ -165,7 +166,8 @@ class Identification:
     doubtful: whether the model may be so wrong that no controller should be tuned on it.
     record, start, end: the test, and the times between which it was fitted.
     sample_period: as stated, or else the usual time between readings, in the record's time unit.
-    around: the reading at the working point: as stated, or else where the log ends up. None for a matrix.
+    around: the reading at the working point: as stated, or else where a loop was last held or a test ends up.
+        None for a matrix.
 
     `stating` adds what the log cannot show, such as an actuator's range.
 
@@ -257,12 +259,25 @@ class Identification:
         applied = self.record.inputs[0]
         stated = self.stated.inputs.get(applied.name, InputRange())
         if curved := self.curved:
-            return working_point(curved, applied, self.end, stated, self.stated_around)
+            usual = self._loop_point and self._loop_point[0]
+            return working_point(curved, applied, self.end, stated, self.stated_around, usual)
         if self.stated_around is not None:
             return self.stated_around
         if stated.at is not None:
             return self.sensors()[0].at
+        if self._loop_point:
+            return self._loop_point[0]
         return significant(float(self.fits[0].simulate(np.array([self.end]))[0]), DIGITS)
+
+    @cached_property
+    def _loop_point(self) -> tuple[float, float] | None:
+        """The reading and the input, if the log is of one running loop."""
+        record, rows = self.record, self.record.rows(self.start, self.end)
+        return (
+            loop_point(record, record.outputs[0], rows)
+            if self._is_single and self.evidence[0].in_loop
+            else None
+        )
 
     @property
     def covered(self) -> tuple[float, float]:
@@ -294,6 +309,10 @@ class Identification:
         fit = self.fits[0]
         if fit.curve and self.around is not None:
             return fit.curve.input_at(self.around)
+        if self._loop_point:
+            (level, held), path = self._loop_point, fit.paths[0]
+            away = 0.0 if self.stated_around is None or path.integrates else self.stated_around - level
+            return held + away / (path.gain.value or math.inf)
         if self.stated_around is None or fit.paths[0].integrates or not fit.paths[0].gain.value:
             return None
         return (
@@ -304,6 +323,10 @@ class Identification:
         """Each output's noise and rounding, and its value at the operating point."""
         if self.curved or self.stated_around is not None:
             return (replace(self.evidence[0].sensor, at=self.around),)
+        if self._loop_point:
+            (level, held), (known,), path = self._loop_point, self.input_ranges(), self.fits[0].paths[0]
+            away = 0.0 if known.at is None or path.integrates else known.at - held
+            return (replace(self.evidence[0].sensor, at=significant(level + path.gain.value * away, DIGITS)),)
         pairs = list(zip(self.record.inputs, self.input_ranges(), strict=True))
         moves = [0.0 if known.at is None or u.relative else known.at - u.before for u, known in pairs]
         sensors = []

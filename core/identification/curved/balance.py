@@ -177,11 +177,6 @@ class Balance:
         shown = self._sensed(x, x[0] + self.numbers[SENSOR_OFFSET])
         return shown + self.numbers[DRIFT] @ self.blocks.waves if self.numbers[DRIFT].any() else shown
 
-    def drift(self, time: Floats) -> Floats:
-        """Since the first row, and level after the last."""
-        wave = np.polynomial.Legendre(np.append(0, self.numbers[DRIFT]), domain=(0, 1))
-        return np.asarray(wave(time.clip(0, 1)) - wave(0), dtype=float)
-
     def slopes(self, x: Floats, directions: Floats) -> Floats:
         """The reading's derivative along each row of `directions`."""
         cells, (early, late) = self.loss.cells(x), self._spans

@@ -23,7 +23,7 @@ from rootloop.core.identification.explanation import Fits
 from rootloop.core.identification.kinds.kind import ModelKind
 from rootloop.core.identification.kinds.table import FOPDT
 from rootloop.core.identification.problem import Problem, Start
-from rootloop.core.identification.response import Response, Steps
+from rootloop.core.identification.response import Steps
 
 UNEXPLAINED = 6.0
 """A linear fit leaves something to explain if a wander in its residuals lowers their deviance by this."""
@@ -40,18 +40,14 @@ SLIGHT_BEND = 1.1
 LATE = 0.8
 """An input counts as logged a row late if that cuts the RMS to this share."""
 SEVERAL = 3
-"""So many moves tell a curve or a drift from how the log began."""
+"""So many moves tell a curve from how the log began."""
 
 
 class Finding(NamedTuple):
-    """The curve, if the log supports one. Or else `others`: plants that fit better than the linear kinds.
-
-    `drift` is the slow one that the readings have beside the response, if that is most of the linear misfit.
-    """
+    """The curve, if the log supports one. Or else `others`: plants that fit better than the linear kinds."""
 
     curved: CurvedFit | None = None
     others: tuple[TransferFunction, ...] = ()
-    drift: Response | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +124,6 @@ class Trial:
                 others += (curve.plant_at(fit.last_reading) for curve in fit.rivals(fit.last_reading)[:3])
             if straight < linear - BETTER:
                 others.append(self.units.plant(rival.balance))
-                halves = blocks.rms(rival.residual) < blocks.rms(self.closest) / 2
-                drifts = halves and "drift" in rival.parts and blocks.moves >= SEVERAL and blocks.covers_log
-                return Finding(None, tuple(others), rival.balance.drift if drifts else None)
         return Finding(others=tuple(others))
 
     def _is_seen(self, fit: CurvedFit) -> bool:

@@ -1,6 +1,5 @@
 """Saying in words why a fit may not deserve trust."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,8 +17,6 @@ FAINT, MISFIT = 3.0, 12.0
 """An input's effect is lost in the noise below so many times the RMS, and poorly fitted below so many."""
 HELD = 0.15
 """An output is near where it ends within this share of its whole rise."""
-RINGING = 0.5
-"""A fit with less damping than this is believed only if its record lasts for a whole swing."""
 
 
 def fit_warnings(
@@ -36,12 +33,6 @@ def fit_warnings(
         texts = _path_cautions(applied, path, faint, held, watched, record.time_unit, lent_by)
         remarks += [Remark(where + text if where else text[0].upper() + text[1:]) for text in texts]
     return (*remarks, *_output_cautions(output, fit, rms, float(fit.effects.max())))
-
-
-def rings_unseen(path: PathFit, duration: float) -> bool:
-    """Whether the model swings, but more slowly than the record could show. Any S-shaped rise fits that."""
-    rings = path.damping is not None and path.damping.value < RINGING
-    return rings and duration < math.tau * path.time_constants[0].value
 
 
 def _path_cautions(
