@@ -64,13 +64,13 @@ def test_sluggish_gains_fail_their_trial_although_the_rig_does_as_predicted():
 
 
 @pytest.mark.slow
-def test_a_door_that_was_open_on_the_way_is_left_out_of_the_fit():
+def test_what_no_model_explains_on_the_way_is_left_out_of_the_fit():
     rig = TrueRig(0, "lag-dominant", 1, (300, 20), 0, 5, 1, 0.02, 0.01, at=0, rest=20)
     running, outputs, readings = rig.start(), [], []
     for time in range(900):
         readings.append(running.read())
         outputs.append(0 if time < 20 else 60 if time < 450 else 55 - 25 * (time // 60 % 2))
-        running.hold(outputs[-1] - 150 * (150 < time < 250))
+        running.hold(outputs[-1] + 150 * math.sin(time / 9) * (100 < time < 250))
     record, swings = Record.of(range(900), outputs, readings), Swings(readings[-1], 540, False, False)
     fit = swings.fit(record).stating(ranges=[(0, 100)], operating_point=[42])
     assert fit.start > 250
