@@ -14,8 +14,8 @@ from rootloop.core.wording import counted
 
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
 LEAST_EPOCH = 1e8
-SLOW_LOGGER = 30
-"""A logger that waits longer than this many seconds between rows waits a multiple of it."""
+MINUTE = 60
+"""A logger that waits more than half of this between rows waits whole ones."""
 _AS_SECONDS = Remark("The log gives no time unit: it is taken as seconds.", "time_unit")
 MAY_BE_MILLISECONDS = Remark(f"{_AS_SECONDS.text[:-1]}, but may well be milliseconds.", "time_unit")
 
@@ -58,7 +58,7 @@ def measured_time(column: Column, given_unit: str | None) -> tuple[Floats, str, 
 def _like_milliseconds(values: Floats) -> bool:
     gaps = np.abs(np.diff(values[:2000]))
     usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
-    return usual > SLOW_LOGGER and abs(usual - SLOW_LOGGER * round(usual / SLOW_LOGGER)) > 1
+    return usual > MINUTE / 2 and abs(usual - MINUTE * round(usual / MINUTE)) > 1
 
 
 def in_order(time: Floats, columns: list[Floats]) -> tuple[Floats, list[Floats], int, list[Remark]]:

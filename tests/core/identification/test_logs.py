@@ -245,7 +245,7 @@ def test_guessed_columns(header, row, expected):
 
 
 @pytest.mark.parametrize(
-    ("spacing", "doubted"), [(20, False), (45, True), (90, False), (262, True), (1000, True)]
+    ("spacing", "doubted"), [(30, False), (45, True), (60, False), (271, True), (1000, True)]
 )
 def test_times_with_no_unit_may_be_milliseconds(spacing, doubted):
     assert ("milliseconds" in said(read(timed("time", lambda t: t * spacing / 2)).record())) == doubted
