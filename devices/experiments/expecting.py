@@ -29,11 +29,16 @@ Doubt = Literal["", "no answer", "past its limit"]
 
 
 class PlantWatch:
-    """Of one run on one channel, from where it begins: at this reading, under this output."""
+    """Of one run on one channel, from where it begins: at this reading, under this output.
+
+    A reading that keeps up with the weakest rig is believed, and the plants go on from it. One that falls
+    short may be a load's work or a loose sensor's. It is borne until the rig, had it gone on as the model
+    says, would be at its limit.
+    """
 
     def __init__(self, plant: Curve, channel: Channel, reading: float, output: float) -> None:
         self.plant, self._channel, self._first = plant, channel, reading
-        self._rest = plant.reading_at(0.0)
+        self._rest, self._sign = plant.reading_at(0.0), 1
         # Heat that is on its way cannot be called back, so it counts as soon as it is given.
         self._likely = CurvedPlant(replace(plant, delay=0.0, actuator_lag=0.0), reading, held_input=output)
         self._weak = {
@@ -42,29 +47,32 @@ class PlantWatch:
         }
         self._has_answered = abs(reading - self._rest) > 2 * TELLING_CLIMB * channel.degree
 
+    @property
+    def expected(self) -> float:
+        """Where the rig is, by the plant."""
+        return self._likely.store
+
     def doubt(self, now: Moment, limits: tuple[float, float]) -> Doubt:
-        """A reading far short of the plant's may be a load's work, and is borne while it is harmless."""
         output, degree = [now.output * self._channel.full_output], self._channel.degree
         self._likely.advance(output, now.seconds)
         for pace, weak in self._weak.items():
             weak.advance(output, now.seconds / pace)
-        blur = NOISE_MARGIN * now.noise + now.step
+        if push := self.plant.drive_of(output[0]) - self.plant.drive_of(0.0):
+            self._sign = 1 if push > 0 else -1
+        sign, blur = self._sign, NOISE_MARGIN * now.noise + now.step
         self._has_answered |= abs(now.reading - self._first) > PLAIN_RISE * degree + blur
-        if not (push := self.plant.drive_of(output[0]) - self.plant.drive_of(0.0)):
+        if behind := [weak for weak in self._weak.values() if sign * (now.reading - weak.sensor) >= 0]:
+            for plant in (self._likely, *behind):
+                plant.store, plant.sensor = plant.store + now.reading - plant.sensor, now.reading
+        if behind or not push:
             return ""
-        sign = int(math.copysign(1, push))
         # The room may be colder than it was when the model was made.
         colder = max(sign * (self._rest - self._first), 0.0)
         least = min(sign * weak.outputs()[0] for weak in self._weak.values()) - colder - blur
         if not self._has_answered and least - sign * self._first >= TELLING_CLIMB * degree:
             return "no answer"
         is_short = sign * now.reading < least - LEAST_HEIGHT * degree
-        return "past its limit" if is_short and sign * self._likely.store >= sign * limits[sign > 0] else ""
-
-    @property
-    def expected(self) -> float:
-        """What the reading should be, by the plant."""
-        return self._likely.store
+        return "past its limit" if is_short and sign * self.expected >= sign * limits[sign > 0] else ""
 
 
 @lru_cache(maxsize=8)

@@ -1,8 +1,10 @@
 """From an experiment's model to the run that the keeper can do: checked, in the rig's units, and planned."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -42,6 +44,8 @@ from rootloop.devices.experiments.wiring import WiredLaw, Wiring, wiring
 SLOWEST_SAMPLING = 2.0
 """So many times its tuned period leaves a controller with other margins than it was given."""
 _MOST_STOPS = 6
+_MARLIN_BAND = 10.0
+"""Its usual PID_FUNCTIONAL_RANGE. Farther than this from its set point, Marlin gives full power or none."""
 
 
 class ChannelModel:
@@ -52,9 +56,12 @@ class ChannelModel:
 
     def __init__(self, model: Model, device: Device, channel: int) -> None:
         self.device, self.channel, self.own = device, channel, device.channels[channel]
-        self.loop = running_loop(model).single(_output_of(model, device, channel))
-        self.model = model = _alone(self.loop.model)
-        self.wiring: Wiring = wiring(model, device, [channel]).counting_from_operating_point()
+        single = running_loop(model).single(_output_of(model, device, channel))
+        # The inner loop of a cascade runs by its own element.
+        alone = single.model.with_table("scheme", None)
+        self.wiring: Wiring = wiring(alone, device, [channel]).counting_from_operating_point()
+        self.loop = replace(running_loop(self.wiring.model), notes=single.notes).averaged()
+        self.model = model = self.loop.model
         (measurement,), (output,) = self.wiring.measurement_factors, self.wiring.output_factors
         self.scaled = ScaledLoop(model, 0, seconds_in(model.time_unit), measurement, output)
         self._zero = measurement_zero(model.output_units[0], self.own.unit)
@@ -122,22 +129,25 @@ class ChannelModel:
         if (pid := self.pid) and not (self.loop.scheduling or self.loop.prefilter):
             return pid
         WiredLaw(self.wiring, {self.channel: 0.0}, period, [0.0] * len(self.device.channels))
-        return ModelController(self.model, period)
+        return ModelController(self.wiring.model, period)
 
     def describe_controller(self) -> str:
         controller = self.pid or self.loop.elements[1]
         return f"{controller:.3}{self.wiring.following}"
 
-    def check_runs(self, period: float, targets: list[float], progress: Progress) -> None:
-        """Raise unless it is tuned for about this period, and is stable so at each of these readings."""
+    def check_tuned(self, period: float = 0.0) -> None:
+        """Raise unless it has a controller, which was not made for much quicker samples than these."""
         if not self.is_tuned:
             raise RootloopError("the model has no controller yet; tune it first")
         tuned = (self.loop.sample_period or math.inf) * self.scaled.time_factor
-        if period > SLOWEST_SAMPLING * tuned and not self.device.regulates:
+        if period > SLOWEST_SAMPLING * tuned:
             raise RootloopError(
                 f"the model is tuned for a sample every {tuned:g} s, but would get one every {period:g} s; "
                 "tune it for that period"
             )
+
+    def check_stable(self, period: float, targets: list[float], progress: Progress) -> None:
+        """On a curve, also at these readings; of many, at a few that span them."""
         ordered = sorted(set(targets))
         spread = {ordered[round(k * (len(ordered) - 1) / (_MOST_STOPS - 1))] for k in range(_MOST_STOPS)}
         stops = {f"{at:g} {self.own.unit}".strip(): self.modelled(at) for at in sorted(spread)}
@@ -199,7 +209,8 @@ def model_run(
     run = replace(run, notes=model.loop.notes)
     if device.regulates:
         return _in_own_loop(run, model, limits, now, period, progress)
-    model.check_runs(period, _targets(run), progress)
+    model.check_tuned(period)
+    model.check_stable(period, _targets(run), progress)
     actuator = model.actuator()
     run = replace(run, runs=model.describe_controller(), actuator=actuator)
     run = _planned(run, model, now, actuator, period, progress)
@@ -215,37 +226,53 @@ def _in_own_loop(
     run: ModelRun, model: ChannelModel, limits: Limits, now: Reading, period: float, progress: Progress
 ) -> ModelRun:
     """The controller is given the model's PID, and a set point that is shaped for it."""
-    device, channel, targets = model.device, model.channel, _targets(run)
+    device, (low, high) = model.device, model.own.output_range
+    cools = device.cooling == "with heat" or run.asked.cool or now.cooling
+    plan = partial(_planned, model=model, now=now, actuator=Actuator(-high if cools else low, high))
     try:
-        check_sendable(device, channel)
+        check_sendable(device, model.channel)
     except RootloopError as error:
-        return _noted(run, f"The controller keeps its own gains, and only the guard uses the model: {error}.")
+        return _unshaped(plan(run, period=period, progress=progress), f"it keeps its own gains: {error}")
+    run = _with_gains(run, model, now.measurement, progress)
+    # If the computer fails, the controller keeps the last set point. That must be well short of the limits.
+    (lowest, highest), visited = limits.ranges[model.channel], [now.measurement, *_targets(run)]
+    room = (lowest + min(visited)) / 2, (highest + max(visited)) / 2
+    run = plan(run, period=period, progress=progress, own_loop=run.controller, set_point_range=room)
+    if run.plan is None:
+        return run
+    if "marlin" in device.identity.lower() and _farthest(run.plan.shaped, run.plan.responses) > _MARLIN_BAND:
+        return _unshaped(run, f"its PID acts only within {_MARLIN_BAND:g} degrees of it")
+    if device.streams:
+        return run
+    if (step := _write_step(run.plan, model.own.degree)) >= _farthest(run.plan.shaped, run.plan.set_points):
+        return _unshaped(run, "so many writes would wear its memory")
+    return replace(run, write_step=step)
+
+
+def _with_gains(run: ModelRun, model: ChannelModel, reading: float, progress: Progress) -> ModelRun:
+    """The model's PID as the controller will hold it, if it is stable so."""
+    device, channel, targets = model.device, model.channel, _targets(run)
+    model.check_tuned()
+    if model.pid is None:
+        raise RootloopError(
+            "the model's controller is more than a PID, which is all that this controller can run"
+        )
     if model.loop.scheduling:
-        nearest = max(targets, key=lambda target: abs(target - now.measurement))
+        farthest = max(targets, key=lambda target: abs(target - reading))
         with suppress(RootloopError):  # out of the actuator's reach
-            model = ChannelModel(at_working_point(model.model, model.modelled(nearest)), device, channel)
+            model = ChannelModel(at_working_point(model.model, model.modelled(farthest)), device, channel)
         run = _noted(run, "The controller holds one set of gains, so they do not follow the model's curve.")
     proposal = propose(device, device.heat_gains(channel), model.scaled.pid)
-    pid, own_period = proposal.running, device.period or USUAL_PERIOD
-    if model.is_tuned:
-        held = model.scaled.whole_loop(pid, own_period).model.with_table("schedule", None)
-        model = ChannelModel(held, device, channel)
-    model.check_runs(own_period, targets, progress)
-    run = replace(run, controller=pid, gains=proposal.values, runs=f"{pid:.3}")
-    # If the computer fails, the controller keeps the last set point. That must be well short of the limits.
-    (lowest, highest), visited = limits.ranges[channel], [now.measurement, *targets]
-    room = (lowest + min(visited)) / 2, (highest + max(visited)) / 2
-    low, high = model.own.output_range
-    cools = device.cooling == "with heat" or run.asked.cool or now.cooling
-    actuator = Actuator(-high if cools else low, high)
-    run = _planned(run, model, now, actuator, period, progress, own_loop=pid, set_point_range=room)
-    if run.plan is None or device.streams:
-        return run
-    step, gained = _write_step(run.plan, model.own.degree)
-    if step < gained:
-        return replace(run, write_step=step)
-    spared = "The set point is not shaped, since the many writes would wear the controller's memory."
-    return _noted(replace(run, plan=None), spared)
+    pid, period = proposal.running, device.period or USUAL_PERIOD
+    held = model.scaled.whole_loop(pid, period).model.with_table("schedule", None)
+    ChannelModel(held, device, channel).check_stable(period, targets, progress)
+    return replace(run, controller=pid, gains=proposal.values, runs=f"{pid:.3}")
+
+
+def _unshaped(run: ModelRun, cause: str) -> ModelRun:
+    """The plan is still shown, as the best that the rig could do."""
+    note = f"The controller is sent the plain set point, and may do worse than planned, since {cause}."
+    return _noted(replace(run, plan=run.plan and replace(run.plan, shaped=()), follows_plan=False), note)
 
 
 def _planned(
@@ -266,16 +293,19 @@ def _planned(
         )
     except CannotPlan as error:
         return _noted(run, f"There is no plan, so the controller runs alone: {error}.")
-    return replace(run, plan=plan)
+    return replace(run, plan=plan, follows_plan=True)
 
 
-def _write_step(plan: Plan, degree: float) -> tuple[float, float]:
-    """The step that keeps the writes of a shaped set point few; and by how much shaping moves it at most."""
+def _write_step(plan: Plan, degree: float) -> float:
+    """The step by which a shaped set point must move, for its writes to be few enough."""
     planned_repeats = len(plan.segments) / len(plan.profile.segments)
     travel = sum(abs(b - a) for a, b in pairwise(plan.shaped)) * plan.profile.repeat / planned_repeats
     least = degree / 10  # what most controllers can hold
-    gained = max(abs(a - b) for a, b in zip(plan.shaped, plan.set_points, strict=True))
-    return least * max(math.ceil(travel / MOST_WRITES / least), 1), gained
+    return least * max(math.ceil(travel / MOST_WRITES / least), 1)
+
+
+def _farthest(some: Sequence[float], others: Sequence[float]) -> float:
+    return max(abs(a - b) for a, b in zip(some, others, strict=True))
 
 
 def _noted(run: ModelRun, note: str) -> ModelRun:
@@ -299,11 +329,6 @@ def _output_of(model: Model, device: Device, channel: int) -> int:
             "closes all loops runs it"
         )
     return output
-
-
-def _alone(model: Model) -> Model:
-    """A loop that is taken out of a scheme runs by its own element."""
-    return model.with_table("scheme", None)
 
 
 def _lowers_reading(plant: TransferFunction) -> bool:

@@ -52,6 +52,7 @@ class ModelRun(Experiment):
     source, runs: the model's name; and which controller runs, in words.
     notes: what the user should know before agreeing.
     plan, plant: for the output to follow, and for the guard. Either is None if the model gives none.
+    follows_plan: False if the plan is only shown.
     controller: what the computer runs; or the PID that a controller with its own loop runs.
     schedule, inverse, tuned_at: how a PID follows the curve while it corrects a plan; see `PlannedLaw`.
     actuator: the lowest and highest output, and its rate.
@@ -64,6 +65,7 @@ class ModelRun(Experiment):
     runs: str = ""
     notes: tuple[str, ...] = ()
     plan: Plan | None = None
+    follows_plan: bool = False
     plant: Curve | None = None
     controller: Pid | ModelController | None = None
     schedule: GainSchedule | None = None
@@ -83,7 +85,7 @@ class ModelRun(Experiment):
 
     @property
     def is_planned(self) -> bool:
-        return self.plan is not None
+        return self.follows_plan
 
     def uses_set_point(self, device: Device) -> bool:
         return self.asked.uses_set_point(device)
@@ -116,7 +118,7 @@ class ModelRun(Experiment):
         yield from self.asked.prepare(rig)
 
     def perform(self, rig: LiveRig) -> Steps[Findings]:
-        if self.controller is None or not (rig.host or self.plan):
+        if self.controller is None or not (rig.host or self.follows_plan):
             return (yield from self.asked.perform(rig))
         channel, profile = self.channel - 1, self.asked.profile
         if isinstance(self.asked, StepTest):

@@ -11,6 +11,7 @@ from rootloop.devices.drivers.gains import Values
 from rootloop.devices.drivers.restoring import keep_gains
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.base import check_range
+from rootloop.devices.experiments.host_laws import ModelController
 from rootloop.devices.keeper.requests import Request, Start
 from rootloop.devices.keeper.session import Session
 from rootloop.devices.line.link import Interrupted
@@ -71,6 +72,31 @@ class ReadPid(Request[Pid]):
 
 
 @dataclass(frozen=True)
+class ReadController(Request[Pid | ModelController]):
+    """Of a loop on the computer."""
+
+    which: str
+
+    def perform(self, session: Session) -> Pid | ModelController:
+        assert session.rig.host
+        return session.rig.host.controller(self.which)
+
+
+@dataclass(frozen=True)
+class WriteController(Request[None]):
+    """Give a loop on the computer a model's whole controller."""
+
+    which: str
+    controller: ModelController
+
+    def perform(self, session: Session) -> None:
+        assert session.rig.host
+        session.check_idle()
+        session.rig.host.use_pid(self.which, self.controller)
+        session.set_period(self.controller.period)
+
+
+@dataclass(frozen=True)
 class WritePid(Request[Values]):
     """A loop on the computer runs it exactly, every `period`; a controller gets its nearest numbers."""
 
@@ -103,7 +129,7 @@ class StartTrial(Request[None]):
         device, old = session.rig.device, self.trial.old
         which = device.heat_gains(self.trial.channel - 1)
         session.check_idle()
-        if not isinstance(old, Pid):
+        if isinstance(old, tuple):
             keep_gains(session.rig.driver, which, old, device.gain_form(which).from_pid(self.pid))
         WritePid(which, self.pid, self.period).perform(session)
         try:

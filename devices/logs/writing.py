@@ -72,8 +72,13 @@ class Layout:
             _LogColumn(numbered(SET_POINT, k), own[k].unit, k, _set_point, attrgetter("set_point"))
             for k in targeted
         ]
-        acted_on = SENT if is_planned and device.regulates else WORKING if device.ramps else ""
-        working = [_LogColumn(numbered(acted_on, k), own[k].unit, k, _working) for k in targeted if acted_on]
+        is_shaped = is_planned and device.regulates
+        name, value = (SENT, _set_point) if is_shaped else (WORKING, _working)
+        working = [
+            _LogColumn(numbered(name, k), own[k].unit, k, value)
+            for k in targeted
+            if is_shaped or device.ramps
+        ]
         planned = [
             _LogColumn(f"{PLANNED} {device.label(k)}", own[k].unit, k, _measurement, attrgetter("reading"))
             for k in driven

@@ -22,9 +22,12 @@ def model_of(rig, gain=1.0, pace=1.0):
     return with_curve(model, curve, rig.room + rig.working / 2)
 
 
-def begin(session, experiment, period):
-    """Starts it as `Bench.start` does, and gives the run that the keeper is sent."""
+def prepared(session, experiment, period):
+    """The run that `Bench.start` would send the keeper."""
     rig = session.rig
-    run = model_run(experiment, rig.device, rig.limits, rig.readings[experiment.channel - 1], period)
-    session.begin(run, period)
+    return model_run(experiment, rig.device, rig.limits, rig.readings[experiment.channel - 1], period)
+
+
+def begin(session, experiment, period):
+    session.begin(run := prepared(session, experiment, period), period)
     return run
