@@ -4,7 +4,6 @@ It knows from the first sample how soon, and by how much, the reading should ans
 so the reading is held only to the weakest rig that the model could stand for. The words are a heater's.
 """
 
-import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
