@@ -39,7 +39,16 @@ from rootloop.devices.keeper.status import Notice, Status
 
 _LONGEST_MESSAGE = 50_000_000
 _VALUES = (Channel, Connection, Device, GainForm, Limits, Notice, Pid, Reading, RunResult, RunState, Safety)
-_FROM_MODELS = (Curve, GainSchedule, ModelController, Plan, Planned, PlannedSegment, Profile, ProfileShortfall)
+_FROM_MODELS = (
+    Curve,
+    GainSchedule,
+    ModelController,
+    Plan,
+    Planned,
+    PlannedSegment,
+    Profile,
+    ProfileShortfall,
+)
 _EXPERIMENTS = (
     AutotuneTest,
     GainTrial,

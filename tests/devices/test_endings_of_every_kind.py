@@ -1,4 +1,4 @@
-"""Signals, kills and dead lines on each way of speaking, and in both parts of an autotune."""
+"""Signals, kills and dead lines on each way of speaking, in both parts of an autotune, and in a hold."""
 
 import os
 import signal
@@ -8,19 +8,21 @@ from pathlib import Path
 
 import pytest
 
-from rootloop.core.control.pid import Pid
+from rootloop.core import Model, Pid, save_model
 from rootloop.core.errors import DeviceError
-from rootloop.devices import Emulator, StepTest, attach, connect
+from rootloop.devices import Emulator, Hold, StepTest, attach, connect
 from rootloop.devices.drivers.kinds import Connection, open_driver
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.keeper import records, whereabouts
 from rootloop.devices.keeper.gain_requests import ReadGains, StartTrial
+from rootloop.devices.keeper.requests import Detach
 from rootloop.devices.keeper.rescue import put_back, recall_originals
 from tests.benchmarks.rigs import TrueRig
 from tests.devices.support import driver_on, emulated_session, in_session, keeper_pid, process, rows, until
 from tests.devices.test_autotune import TRIAL
 from tests.devices.test_text_profiles import OWN_LOOP, board, profile
-from tests.devices.true_rigs import TrueRigDriver, session_on
+from tests.devices.true_rigs import TrueRigDriver, emulated_rig, session_on
+from tests.devices.with_models import begin
 
 NEW_GAINS = Pid(8, 150)
 
@@ -155,3 +157,73 @@ def test_a_loop_that_does_not_answer_its_off_raises_the_alarm():
 def test_a_loop_that_answers_its_off_is_confirmed():
     with emulated_session(profile(OWN_LOOP.replace(" {on}", ""))) as (_, session):
         assert session.rig.driver.off().safe
+
+
+def tuned_model(kind):
+    """For the kind's emulator."""
+    rig = emulated_rig(kind, 1, 0.0)
+    plant = f"{rig.gain}/({'*'.join(f'({lag}s+1)' for lag in rig.lags)})"
+    return Model.single_loop(plant, Pid(2 / rig.gain, rig.lags[0]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "victim", "number", "status"),
+    [
+        ("tclab", "client", signal.SIGINT, 130),
+        ("arduino", "client", signal.SIGKILL, -signal.SIGKILL),
+        ("eurotherm-3200", "keeper", signal.SIGKILL, 3),
+    ],
+)
+def test_a_planned_hold_that_is_cut_short_switches_off_and_gives_the_gains_back(kind, victim, number, status):
+    def gains():
+        with driver_on(emulator, kind, timeout=5) as driver:
+            return driver.device.regulates and driver.read_gains("heat")
+
+    save_model(tuned_model(kind), "model.toml")
+    with Emulator(kind) as emulator:
+        old, words = gains(), "--at 50 --model model.toml --timeout 5 --log log.csv --yes"
+        with process("device", "hold", kind, emulator.port, *words.split()) as child:
+            until(lambda: emulator.is_on or child.poll() is not None, 120)
+            assert child.poll() is None, child.stderr.read()
+            os.kill(child.pid if victim == "client" else keeper_pid(), number)
+            assert child.wait(120) == status
+            assert ("Worst error" in child.stderr.read()) == (number == signal.SIGINT)
+        until(lambda: not any(map(whereabouts.is_alive, whereabouts.names())))
+        assert not emulator.is_on
+        assert gains() == old
+    assert not records.loose_ends()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["tclab", "eurotherm-3200", "sun-tc10"])
+@pytest.mark.parametrize(
+    ("fault", "said"), [("absurd", "absurd"), ("frozen", ""), ("limit", "above the limit")]
+)
+def test_a_fault_ends_a_planned_hold_with_the_outputs_off(kind, fault, said):
+    with emulated_session(kind) as (emulator, session):
+        begin(session, Hold(at=50, model=tuned_model(kind)), 5)
+        session.sample_until(lambda: session.rig.readings[0].measurement > 28)
+        if fault == "limit":
+            session.ask.set_limits(replace(session.rig.limits, ranges=((0, 30),) * len(session.rig.readings)))
+        else:
+            emulator.inject(fault)
+        result = session.finish()
+        assert (result.outcome, result.safe, emulator.is_on) == ("fault", True, False)
+        assert said in result.reason
+        assert result.tracking.worst > 15
+
+
+@pytest.mark.slow
+def test_a_hold_that_is_detached_later_outlives_its_client_until_it_is_switched_off():
+    with Emulator("tclab") as emulator:
+        with connect("tclab", emulator.port, timeout=5) as bench:
+            bench.start(Hold(at=50), "log.csv", period=0.1)
+            bench.ask(Detach())
+        count = len(rows("log.csv"))
+        until(lambda: len(rows("log.csv")) > count + 3)
+        assert emulator.is_on
+        with attach() as bench:
+            bench.off()
+            assert bench.wait().outcome == "finished"
+        assert not emulator.is_on
