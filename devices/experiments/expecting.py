@@ -5,7 +5,7 @@ so the reading is held only to the weakest rig that the model could stand for. T
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 from rootloop.core.advancing.curved import CurvedPlant
@@ -22,6 +22,10 @@ from rootloop.devices.experiments.answering import (
 MODEL_ERROR = 0.4
 """By this share a healthy rig may be weaker than its model, and slower or quicker. That leaves a model which
 is 30 % wrong some room for what no model has, such as a heavy wall."""
+HEAVIEST_LOAD = 4.0
+"""An open door, or a fan, multiplies the losses by up to this much."""
+_FAR = 2 * TELLING_CLIMB
+"""In degrees. A sensor that reads so far from the rig's rest is on the rig."""
 _LONGEST_ANSWER = 86400.0
 
 Doubt = Literal["", "no answer", "past its limit"]
@@ -31,20 +35,19 @@ class PlantWatch:
     """Of one run on one channel, from where it begins: at this reading, under this output.
 
     A reading that keeps up with the weakest rig is believed, and the plants go on from it. One that falls
-    short may be a load's work or a loose sensor's. It is borne until the rig, had it gone on as the model
-    says, would be at its limit.
+    behind is put down to a load, unless it fell faster than any load could make it, or has never kept up.
+    Even then it is borne until the rig, had it gone on as the model says, would be at its limit.
     """
 
     def __init__(self, plant: Curve, channel: Channel, reading: float, output: float) -> None:
         self.plant, self._channel, self._first = plant, channel, reading
         self._rest, self._sign = plant.reading_at(0.0), 1
+        start, weak = partial(CurvedPlant, reading=reading, held_input=output), _weakened(plant)
         # Heat that is on its way cannot be called back, so it counts as soon as it is given.
-        self._likely = CurvedPlant(replace(plant, delay=0.0, actuator_lag=0.0), reading, held_input=output)
-        self._weak = {
-            pace: CurvedPlant(_weakened(plant), reading, held_input=output)
-            for pace in (1 - MODEL_ERROR, 1 + MODEL_ERROR)
-        }
-        self._has_answered = abs(reading - self._rest) > 2 * TELLING_CLIMB * channel.degree
+        self._likely = start(replace(plant, delay=0.0, actuator_lag=0.0))
+        self._slow, self._quick, self._loaded = start(weak), start(weak), start(_loaded(weak))
+        self._has_answered = self._has_kept_up = abs(reading - self._rest) > _FAR * channel.degree
+        self._has_slumped = False
 
     @property
     def expected(self) -> float:
@@ -52,26 +55,42 @@ class PlantWatch:
         return self._likely.store
 
     def doubt(self, now: Moment, limits: tuple[float, float]) -> Doubt:
-        output, degree = [now.output * self._channel.full_output], self._channel.degree
-        self._likely.advance(output, now.seconds)
-        for pace, weak in self._weak.items():
-            weak.advance(output, now.seconds / pace)
-        if push := self.plant.drive_of(output[0]) - self.plant.drive_of(0.0):
+        output, degree = now.output * self._channel.full_output, self._channel.degree
+        self._likely.advance([output], now.seconds)
+        self._slow.advance([output], now.seconds / (1 + MODEL_ERROR))
+        for plant in (self._quick, self._loaded):
+            plant.advance([output], now.seconds / (1 - MODEL_ERROR))
+        if push := self.plant.drive_of(output) - self.plant.drive_of(0.0):
             self._sign = 1 if push > 0 else -1
+        # From here on, higher is the way that the output pushes. The room may be colder than in the model.
         sign, blur = self._sign, NOISE_MARGIN * now.noise + now.step
-        self._has_answered |= abs(now.reading - self._first) > PLAIN_RISE * degree + blur
-        if behind := [weak for weak in self._weak.values() if sign * (now.reading - weak.sensor) >= 0]:
-            for plant in (self._likely, *behind):
-                plant.store, plant.sensor = plant.store + now.reading - plant.sensor, now.reading
-        if behind or not push:
+        reading, first, colder = (
+            sign * now.reading,
+            sign * self._first,
+            max(sign * (self._rest - self._first), 0),
+        )
+        slow, quick, loaded = (sign * plant.outputs()[0] for plant in (self._slow, self._quick, self._loaded))
+        for plant in (self._slow, self._quick, self._loaded):
+            if sign * plant.sensor < reading:
+                _go_on_from(now.reading, plant)
+        self._has_answered |= abs(reading - first) > PLAIN_RISE * degree + blur
+        if reading >= min(slow, quick):
+            _go_on_from(now.reading, self._likely)
+            self._has_kept_up |= reading - first > _FAR * degree
+            self._has_slumped = False
             return ""
-        # The room may be colder than it was when the model was made.
-        colder = max(sign * (self._rest - self._first), 0.0)
-        least = min(sign * weak.outputs()[0] for weak in self._weak.values()) - colder - blur
-        if not self._has_answered and least - sign * self._first >= TELLING_CLIMB * degree:
+        least, slack = min(slow, quick) - colder - blur, colder + blur + LEAST_HEIGHT * degree
+        self._has_slumped |= reading < min(slow, loaded) - slack
+        if push and not self._has_answered and least - first >= TELLING_CLIMB * degree:
             return "no answer"
-        is_short = sign * now.reading < least - LEAST_HEIGHT * degree
-        return "past its limit" if is_short and sign * self.expected >= sign * limits[sign > 0] else ""
+        is_suspect = (self._has_slumped or not self._has_kept_up) and reading < min(slow, quick) - slack
+        return (
+            "past its limit" if push and is_suspect and sign * (self.expected - limits[sign > 0]) >= 0 else ""
+        )
+
+
+def _go_on_from(reading: float, plant: CurvedPlant) -> None:
+    plant.store, plant.sensor = plant.store + reading - plant.sensor, reading
 
 
 @lru_cache(maxsize=8)
@@ -90,3 +109,8 @@ def slowest_answer(plant: Curve, channel: Channel) -> float:
 def _weakened(plant: Curve) -> Curve:
     off = plant.drive_of(0.0)
     return replace(plant, drive=tuple(off + (1 - MODEL_ERROR) * (drive - off) for drive in plant.drive))
+
+
+def _loaded(plant: Curve) -> Curve:
+    off = plant.drive_of(0.0)
+    return replace(plant, loss=tuple(off + HEAVIEST_LOAD * (loss - off) for loss in plant.loss))

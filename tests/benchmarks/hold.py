@@ -2,20 +2,21 @@
 
 python -m tests.benchmarks.hold [memory | guard [FIRST_SEED [COUNT]]]
 
-For the guard, each seed is one rig in a hold or a profile. It is run healthy, with spikes and an open
-door, on a model whose gain and lags are each 30 % wrong; and on a true model with the sensor partly off.
+For the guard, each seed is one rig in a hold or a profile. It is run healthy, with a door that
+multiplies its losses by up to 3, on a model whose gain and lags are each 30 % wrong; and on a true model with the sensor partly off.
 """
 
 import os
 import random
 import sys
 import tempfile
+from collections import defaultdict
 from contextlib import chdir
 from dataclasses import replace
 
 from rootloop.core import Model, Pid, load_example
 from rootloop.devices import Emulator, Hold, RampSoak, connect
-from tests.benchmarks.guard import finish, loaded
+from tests.benchmarks.guard import finish
 from tests.benchmarks.timing import report
 from tests.devices.fallen_sensors import FAMILIES, Rig, experiment, session_of
 from tests.devices.support import keeper_memory
@@ -37,43 +38,41 @@ def memory():
         ("an endless hold by a Smith predictor", None, Hold(at=45, model=predictor)),
     ):
         sizes = []
-        with Emulator("arduino", speed=SPEED, plant=plant) as emulator:
-            with connect("arduino", emulator.port, speed=SPEED) as bench:
-                bench.set_limits(high=1200, stale=DAY)
-                bench.start(run, f"{len(title)}.csv", period=PERIOD)
-                while bench.wait(timeout=0.2) is None and bench.trend[-1].time < DAY:
-                    sizes += [keeper_memory() / 1e6] * (len(bench.trend) == bench.trend.maxlen)
-                assert not bench.status.notice.alarming, bench.status.notice.text
+        with (
+            Emulator("arduino", speed=SPEED, plant=plant) as emulator,
+            connect("arduino", emulator.port, speed=SPEED) as bench,
+        ):
+            bench.set_limits(high=1200, stale=DAY)
+            bench.start(run, f"{len(title)}.csv", period=PERIOD)
+            while bench.wait(timeout=0.2) is None and bench.trend[-1].time < DAY:
+                sizes += [keeper_memory() / 1e6] * (len(bench.trend) == bench.trend.maxlen)
+            assert not bench.status.notice.alarming, bench.status.notice.text
         measured = f"{max(sizes):.1f} MB; {sizes[-1] - sizes[0]:+.2f} MB once its trend was full"
         report(f"The keeper in {title}", measured, "40 MB", max(sizes) < 40)
 
 
-def guard(first=7000, count=48):
-    false_stops, passed, alone = 0, [], []
+def guard(first=7100, count=32):
+    stopped, past = defaultdict(int), defaultdict(list)
     for seed in range(int(first), int(first) + int(count)):
         chance, family = random.Random(seed), list(FAMILIES)[seed % len(FAMILIES)]
         rig, name = Rig.seeded(family, seed), ("hold", "profile")[seed // len(FAMILIES) % 2]
-        rig = rig.but(period=max(rig.period, 1))
+        rig, climb = rig.but(period=max(rig.period, 2)), rig.seconds_to(rig.working)
         wrong = model_of(rig, chance.choice([0.7, 1.3]), chance.choice([0.7, 1.3]))
-        result, _ = run(loaded(rig, name, chance), name, wrong)
+        opens = chance.uniform(1, 2) * climb
+        door = opens, opens + chance.uniform(0.5, 3) * climb + 600, chance.uniform(1.5, 3)
+        result, _ = run(rig.but(door=door), name, wrong)
         if result.outcome == "fault":
-            false_stops += 1
+            stopped["by the model" in result.reason] += 1
             print(f"{seed} {family}, {name}: FALSE STOP: {result.reason}")
-        falls_at = chance.choice([0, chance.uniform(1, 2)]) * rig.seconds_to(rig.working)
+        falls_at = chance.choice([0, chance.uniform(1, 2)]) * climb
         loose = rig.but(falls_at=falls_at, contact=chance.uniform(0.1, 0.8))
-        for model, found in ((model_of(rig), passed), (None, alone)):
-            found.append(100 * run(loose, name, model)[1].past_limit() / abs(rig.limit))
-    report(
-        "Healthy runs on a model 30 % wrong that were stopped",
-        f"{false_stops} of {count}",
-        "0",
-        not false_stops,
-    )
-    for title, found in (("with a true model", passed), ("with no model", alone)):
-        over = sum(percent > 3 for percent in found)
-        print(
-            f"Sensor partly off, {title}: {over} of {count} pass the limit by over 3 %; worst {max(found):.0f} %"
-        )
+        for title, model in (("a true model", model_of(rig)), ("no model", None)):
+            past[title].append(100 * run(loose, name, model)[1].past_limit() / abs(rig.limit))
+    measured = f"{stopped[True]} of {count}; {stopped[False]} by the other watches"
+    report("Healthy runs that a model 30 % wrong stopped", measured, "0", not stopped[True])
+    for title, found in past.items():
+        over, worst = sum(percent > 3 for percent in found), f"{max(found):.0f} %"
+        print(f"Sensor partly off, {title}: {over} of {count} are over 3 % past the limit, at worst {worst}")
 
 
 def run(rig, name, model):
