@@ -62,31 +62,28 @@ class PlantWatch:
             plant.advance([output], now.seconds / (1 - MODEL_ERROR))
         if push := self.plant.drive_of(output) - self.plant.drive_of(0.0):
             self._sign = 1 if push > 0 else -1
-        # From here on, higher is the way that the output pushes. The room may be colder than in the model.
+        # From here on, higher is the way that the output pushes.
         sign, blur = self._sign, NOISE_MARGIN * now.noise + now.step
-        reading, first, colder = (
-            sign * now.reading,
-            sign * self._first,
-            max(sign * (self._rest - self._first), 0),
-        )
-        slow, quick, loaded = (sign * plant.outputs()[0] for plant in (self._slow, self._quick, self._loaded))
-        for plant in (self._slow, self._quick, self._loaded):
+        reading, first, plants = sign * now.reading, sign * self._first, (self._slow, self._quick, self._loaded)
+        slow, quick, loaded = (sign * plant.outputs()[0] for plant in plants)
+        for plant in plants:
             if sign * plant.sensor < reading:
                 _go_on_from(now.reading, plant)
         self._has_answered |= abs(reading - first) > PLAIN_RISE * degree + blur
-        if reading >= min(slow, quick):
+        if reading >= (weakest := min(slow, quick)):
             _go_on_from(now.reading, self._likely)
-            self._has_kept_up |= reading - first > _FAR * degree
+            has_arrived = self._has_answered and now.set_point is not None and reading >= sign * now.set_point
+            self._has_kept_up |= has_arrived or reading - first > _FAR * degree
             self._has_slumped = False
             return ""
-        least, slack = min(slow, quick) - colder - blur, colder + blur + LEAST_HEIGHT * degree
-        self._has_slumped |= reading < min(slow, loaded) - slack
-        if push and not self._has_answered and least - first >= TELLING_CLIMB * degree:
+        # The room may be colder than it was when the model was made.
+        slack = blur + max(sign * self._rest - first, 0.0)
+        if push and not self._has_answered and weakest - slack - first >= TELLING_CLIMB * degree:
             return "no answer"
-        is_suspect = (self._has_slumped or not self._has_kept_up) and reading < min(slow, quick) - slack
-        return (
-            "past its limit" if push and is_suspect and sign * (self.expected - limits[sign > 0]) >= 0 else ""
-        )
+        highest = reading + slack + LEAST_HEIGHT * degree
+        self._has_slumped |= highest < min(slow, loaded)
+        is_suspect = push and highest < weakest and (self._has_slumped or not self._has_kept_up)
+        return "past its limit" if is_suspect and sign * (self.expected - limits[sign > 0]) >= 0 else ""
 
 
 def _go_on_from(reading: float, plant: CurvedPlant) -> None:

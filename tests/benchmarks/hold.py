@@ -3,7 +3,8 @@
 python -m tests.benchmarks.hold [memory | guard [FIRST_SEED [COUNT]]]
 
 For the guard, each seed is one rig in a hold or a profile. It is run healthy, with a door that
-multiplies its losses by up to 3, on a model whose gain and lags are each 30 % wrong; and on a true model with the sensor partly off.
+multiplies its losses by up to 3, on a model whose gain and lags are each 30 % wrong. Then it is run with the
+sensor partly off, on a true model and on none.
 """
 
 import os

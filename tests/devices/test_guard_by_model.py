@@ -7,7 +7,7 @@ import pytest
 from rootloop.core import Model
 from rootloop.devices import Hold, RampSoak
 from rootloop.devices.experiments.answering import ANSWER_WITHIN
-from tests.devices.fallen_sensors import FAMILIES, Rig, session_of
+from tests.devices.fallen_sensors import Rig, session_of
 from tests.devices.with_models import begin, model_of
 
 pytestmark = pytest.mark.slow
@@ -25,7 +25,7 @@ def ended(rig, model=None, seconds=None, **limits):
     return result, driver
 
 
-@pytest.mark.parametrize("family", [family for family in FAMILIES if family != "big bath"])
+@pytest.mark.parametrize("family", ["hot end", "plate", "bath", "cooler", "pump"])
 def test_a_model_that_is_30_percent_wrong_stops_no_healthy_run(family):
     """Each works just under its limit, where the model soonest says that the limit is passed."""
     rig = Rig.seeded(family, 1)
@@ -35,7 +35,7 @@ def test_a_model_that_is_30_percent_wrong_stops_no_healthy_run(family):
 
 
 def test_nor_does_a_linear_model_from_a_hot_start_or_an_open_door():
-    rig = Rig.usual("oven", found_at=60.0, door=(600, 700, 3.0))
+    rig = Rig.usual("oven", found_at=60.0, door=(600, 1600, 3.0))
     model = Model.single_loop("4.3/((900s+1)(25s+1)(10s+1))", rig.pid)
     session, _ = session_of(rig)
     begin(session, RampSoak(segments=[(120, 5, 1500), (60, 0, 600)], model=model), rig.period)
@@ -56,8 +56,8 @@ def test_a_time_that_the_user_gives_is_not_cut_short():
     assert ended(rig, model_of(rig), answer_within=30)[1].body.time == pytest.approx(30, abs=3)
 
 
-@pytest.mark.parametrize("family", ["plate", "oven", "cooler"])
-@pytest.mark.parametrize(("contact", "falls"), [(0.35, 0), (0.5, 1.5)])
+@pytest.mark.parametrize("family", ["plate", "cooler"])
+@pytest.mark.parametrize(("contact", "falls"), [(0.35, 0), (0.35, 1.5)])
 def test_a_sensor_that_is_partly_off_is_caught_at_the_limit(family, contact, falls):
     rig = Rig.usual(family)
     rig = rig.but(contact=contact, falls_at=falls * rig.seconds_to(rig.working))

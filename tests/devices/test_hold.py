@@ -148,7 +148,7 @@ def test_gains_that_are_unstable_at_a_later_target_are_refused():
     """Its capacity falls steeply on the way up, which raises the loop's gain as much."""
     model = model_of(PLATE)
     curve = running_loop(model).curved.curve
-    model = with_curve(model, replace(curve, capacity=np.geomspace(330, 1, 9)), 25)
+    model = with_curve(plate(controller="pid(8, 170)"), replace(curve, capacity=np.geomspace(330, 1, 9)), 25)
     session, _ = session_of(PLATE)
     prepared(session, RampSoak(segments=[(30, 5, 60)], model=model), 1.0)
     with pytest.raises(RootloopError, match="at 120 C"):
