@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from rootloop.devices.drivers.replaying import replay
     from rootloop.devices.drivers.safety import Safety
     from rootloop.devices.emulators.emulator import Emulator
+    from rootloop.devices.experiments.following import Hold, RampSoak
     from rootloop.devices.experiments.loop import LoopTest
     from rootloop.devices.experiments.relay import RelayTest
     from rootloop.devices.experiments.result import RunResult
-    from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
+    from rootloop.devices.experiments.step import StepTest
     from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
     from rootloop.devices.line.dialogue import Dialogue, DialogueRules
     from rootloop.devices.line.link import LineFault, LineSettings
@@ -62,7 +63,8 @@ _MODULES = {
     "bench": ("Bench", "attach", "connect"),
     "emulators.emulator": ("Emulator",),
     "experiments.relay": ("RelayTest",),
-    "experiments.step": ("Hold", "RampSoak", "StepTest"),
+    "experiments.step": ("StepTest",),
+    "experiments.following": ("Hold", "RampSoak"),
     "experiments.thermal": ("CapacitanceTest", "ResistanceTest"),
     "logs.tuning": ("RigTuning",),
     "logs.fitting": ("fit_run",),

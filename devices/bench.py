@@ -2,41 +2,40 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import DeviceError, RootloopError
-from rootloop.core.files.text import PathLike, expand_path, read_text
-from rootloop.core.progress import Progress, no_progress
-from rootloop.devices.drivers.driver import LONGEST_PERIOD, SHORTEST_PERIOD, USUAL_PERIOD
+from rootloop.core.files.text import PathLike, expand_path
+from rootloop.devices.drivers.driver import USUAL_PERIOD, Device
 from rootloop.devices.drivers.gains import Values
 from rootloop.devices.drivers.kinds import Connection
-from rootloop.devices.drivers.safety import UNTOUCHED, Safety, not_off
+from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest, usual_period
-from rootloop.devices.experiments.base import Experiment, check_channel, check_range
-from rootloop.devices.experiments.loop import LoopTest
+from rootloop.devices.experiments.base import Experiment, check_channel
+from rootloop.devices.experiments.live_rig import Sample
 from rootloop.devices.experiments.model_run import Plannable
 from rootloop.devices.experiments.result import RunResult
-from rootloop.devices.keeper import records, requests, whereabouts
-from rootloop.devices.keeper.client import KeeperClient, Unresponsive
-from rootloop.devices.keeper.gain_requests import ReadGains, ReadPid, StartTrial, WriteGains, WritePid
-from rootloop.devices.keeper.rescue import switch_off_unit
-from rootloop.devices.keeper.wire import Garbled, decode
+from rootloop.devices.keeper import requests
+from rootloop.devices.keeper.client import KeeperClient
+from rootloop.devices.keeper.finding import connections
+from rootloop.devices.keeper.gain_requests import ReadGains, ReadPid, WriteGains, WritePid
+from rootloop.devices.keeper.preparing import period_of, prepared
+from rootloop.devices.keeper.requests import Request
+from rootloop.devices.keeper.status import Status
+from rootloop.devices.keeper.trials import check_takes_pid, start_trial
 from rootloop.devices.line.ports import same_port
 
 if TYPE_CHECKING:
     from rootloop.core.algebra.transfer import TransferFunction
-    from rootloop.core.model.model import Model
     from rootloop.core.tuning.design import TuningGoals
-    from rootloop.devices.experiments.autotune.trial import GainTrial
-    from rootloop.devices.experiments.wiring import Wiring
     from rootloop.devices.logs.tuning import RigTuning
 
-OFF_SECONDS = 60.0
-"""After this long without word of switching off, the keeper is taken to have hung."""
+T = TypeVar("T")
 
 
 def connect(
@@ -89,56 +88,7 @@ def connect(
         plant=plant,
         record=None if record is None else str(record),
     )
-    return Bench.launch(connection)
-
-
-def connections() -> tuple[list[Bench], list[str]]:
-    """A client of each of this user's keepers, to be closed; and the names of those that do not respond."""
-    found, unresponsive = [], []
-    for name in whereabouts.names():
-        try:
-            found.append(Bench.join(name))
-        except Unresponsive:
-            unresponsive.append(name)
-        except DeviceError:
-            continue
-    return found, unresponsive
-
-
-def held_by(keeper: str) -> Connection | None:
-    """What a keeper is connected to, from its record."""
-    for file in whereabouts.files(f"{keeper}.holds"):
-        with suppress(RootloopError, Garbled):
-            connection: Connection = decode(read_text(file, 100_000))
-            return connection
-    return None
-
-
-def free_port(keeper: str, port: str) -> None:
-    """If this keeper, which does not respond, holds the port: end it, and switch off what it switched on."""
-    connection, mark = held_by(keeper), records.mark_of(keeper)
-    its_port = connection.port if connection else mark.controller.port if mark else ""
-    if same_port(its_port, port):
-        whereabouts.end_keeper(keeper)
-        if connection and records.mark_of(keeper):
-            switch_off_unit(connection)
-
-
-def switch_off_unattended(entry: records.Unattended) -> Safety:
-    """Stop a run that no program is attached to. Raises DeviceError unless its outputs go off."""
-    try:
-        bench = Bench.join(entry.keeper)
-    except Unresponsive:
-        connection = held_by(entry.keeper)
-        whereabouts.end_keeper(entry.keeper)
-        safety = switch_off_unit(connection) if connection else UNTOUCHED
-        if safety.danger:
-            raise DeviceError(safety.danger) from None
-        return safety
-    try:
-        return bench.off()
-    finally:
-        bench.step_back()
+    return Bench(KeeperClient.launch(connection))
 
 
 def attach(*, port: str | None = None) -> Bench:
@@ -157,22 +107,22 @@ def attach(*, port: str | None = None) -> Bench:
     >>> folder.cleanup()
     """
     runs = []
-    for bench in connections()[0]:
-        if bench.is_detached and (port is None or same_port(bench.connection.port, port)):
-            runs.append(bench)
+    for client in connections()[0]:
+        if client.is_detached and (port is None or same_port(client.connection.port, port)):
+            runs.append(client)
         else:
-            bench.step_back()
+            client.step_back()
     if len(runs) == 1:
-        return runs[0]
-    for bench in runs:
-        bench.step_back()
-    ports = ", ".join(bench.connection.port for bench in runs)
+        return Bench(runs[0])
+    for client in runs:
+        client.step_back()
+    ports = ", ".join(client.connection.port for client in runs)
     raise RootloopError(
         f"there are detached runs on {ports}; say which" if runs else "there is no such detached run"
     )
 
 
-class Bench(KeeperClient):
+class Bench:
     """A connected controller, from `connect` or `attach`. Use it in a `with` block.
 
     Whatever it switches on is switched off when it is closed, or when this process dies. It asks for no
@@ -197,21 +147,22 @@ class Bench(KeeperClient):
     True
     """
 
+    def __init__(self, client: KeeperClient) -> None:
+        self.client = client
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @property
-    def is_detached(self) -> bool:
-        """Whether a run is going that will carry on when this is closed."""
-        run = self.status.run
-        return bool(run and run.detached)
-
     def measurement(self, *, channel: int = 1) -> float:
         """At the newest sample."""
-        if self.status.trouble or not self.is_open or channel not in range(1, len(self.device.channels) + 1):
+        if (
+            self.status.trouble
+            or not self.client.is_open
+            or channel not in range(1, len(self.device.channels) + 1)
+        ):
             raise DeviceError(self.status.trouble or f"there is no reading of channel {channel}")
         return self.trend[-1].readings[channel - 1].measurement
 
@@ -318,16 +269,17 @@ class Bench(KeeperClient):
         period: the seconds between samples: by default 1, or that of a hold's, profile's or step's model.
         """
         if period is None:
-            period = self.period_of(experiment.model if isinstance(experiment, Plannable) else None)
+            period = period_of(self.client, experiment.model if isinstance(experiment, Plannable) else None)
             period = period or USUAL_PERIOD
         self.ask(
-            requests.Start(self.prepared(experiment, period), expand_path(log).absolute(), period, detach)
+            requests.Start(
+                prepared(self.client, experiment, period), expand_path(log).absolute(), period, detach
+            )
         )
 
     def wait(self, *, timeout: float | None = None) -> RunResult | None:
         """How the run ended; None if it is still going after `timeout` seconds, or none was started."""
-        with self._news:
-            self._news.wait_for(lambda: self.status.run is None or not self.is_open, timeout)
+        self.client.wait_until_idle(timeout)
         return self.status.result
 
     def run(self, experiment: Experiment, log: PathLike, *, period: float | None = None) -> RunResult:
@@ -360,7 +312,7 @@ class Bench(KeeperClient):
         from rootloop.devices.logs.tuning import tune_test
 
         if send:
-            self.check_takes_pid(channel)
+            check_takes_pid(self.client, channel)
         ms, activity = (goals.ms, goals.activity) if goals else (None, None)
         test = AutotuneTest(
             around=around, channel=channel, first_step=first_step, over=over, ms=ms, activity=activity
@@ -371,7 +323,7 @@ class Bench(KeeperClient):
         if not send:
             return result
         with self._stopping_if_interrupted():
-            self.start_trial(result)
+            start_trial(self.client, result)
             trial = self.wait()
         if trial is None or trial.left == "unknown":
             raise DeviceError(self.status.notice.text)
@@ -388,97 +340,34 @@ class Bench(KeeperClient):
         """
         if leave_running:
             self.ask(requests.LeaveRunning())
-        self.begin_closing("the connection was closed")
-        if not self._over.wait(OFF_SECONDS):
-            self._end_keeper()
-            if not self._over.wait(OFF_SECONDS):
-                raise DeviceError(not_off("the process that holds the port does not respond").text)
-        if danger := self.status.danger:
-            result = self.status.result
-            reason = result.reason if result and result.left == "unknown" else ""
-            danger = danger if reason in danger else f"{danger}; the run stopped: {reason}"
-            is_trying = any(entry.keeper == self.keeper for entry in records.unattended())
-            raise DeviceError(f"{danger}; rootloop keeps trying in the background" if is_trying else danger)
+        self.client.close()
 
     # For rootloop's own use
 
-    def period_of(self, model: Model | None) -> float | None:
-        """The period for which a model is tuned, in seconds, if the computer is to run its controller."""
-        if model is None or self.device.regulates:
-            return None
-        from rootloop.devices.drivers.sending import tuned_period
+    @property
+    def connection(self) -> Connection:
+        return self.client.connection
 
-        return tuned_period(model)
+    @property
+    def device(self) -> Device:
+        return self.client.device
 
-    def prepared(self, experiment: Experiment, period: float, progress: Progress = no_progress) -> Experiment:
-        """As the keeper will run it. One with a model is checked against that, and planned from here."""
-        if isinstance(experiment, LoopTest):
-            self._drive_as(experiment.wiring(self.device))
-        if not isinstance(experiment, Plannable) or experiment.model is None:
-            return experiment
-        from rootloop.devices.experiments.from_model import ChannelModel, model_run
+    @property
+    def status(self) -> Status:
+        return self.client.status
 
-        check_channel(experiment.channel, self.device)
-        check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)
-        self._drive_as(ChannelModel(experiment.model, self.device, experiment.channel - 1).wiring)
-        self.ask(requests.Refresh())
-        now = self.trend[-1].readings[experiment.channel - 1]
-        return model_run(experiment, self.device, self.status.limits, now, period, progress)
+    @property
+    def trend(self) -> deque[Sample]:
+        return self.client.trend
+
+    def ask(self, request: Request[T]) -> T:
+        return self.client.ask(request)
 
     def finished_run(self) -> RunResult:
         result = self.status.result
         if result is None or result.outcome != "finished" or result.left == "unknown":
             raise DeviceError(self.status.notice.text)
         return result
-
-    def held_gains(self, which: str) -> Values | Pid:
-        """What restores these gains. A loop on the computer has more settings than its four numbers."""
-        return self.read_gains(which=which) if self.device.regulates else self.read_pid(which=which)
-
-    def restore_gains(self, which: str, held: Values | Pid) -> Values:
-        return (
-            self.write_pid(held, which=which)
-            if isinstance(held, Pid)
-            else self.write_gains(held, which=which)
-        )
-
-    def check_takes_pid(self, channel: int) -> None:
-        """Before a test whose gains are to be sent: raise if that cannot be done."""
-        from rootloop.devices.drivers.sending import check_sendable
-
-        check_channel(channel, self.device)
-        try:
-            check_sendable(self.device, channel - 1)
-            self.read_gains(which=self.device.heat_gains(channel - 1))
-        except RootloopError as error:
-            cause = f"gains could not be sent, so nothing was switched on: {error}"
-            raise type(error)(f"{cause}. Without --send, the test finds a PID all the same") from None
-
-    def plan_trial(self, result: RigTuning) -> GainTrial:
-        from rootloop.devices.logs.tuning import trial_of
-
-        if result.obstacle:
-            raise RootloopError(f"the gains are not sent: {result.obstacle}")
-        if not self.device.regulates:  # the test may have found how strong the cooler is
-            found = result.fit.record.inputs[0].stage.cool_strength
-            self.set_actuator(cool_strength=found, channel=result.test.channel)
-        trial = trial_of(result, self.held_gains(self.device.heat_gains(result.test.channel - 1)))
-        trial.check(self.device, self.status.limits)
-        return trial
-
-    def start_trial(self, result: RigTuning) -> None:
-        """Send the gains. From then on it is the keeper that puts the old ones back, whatever befalls us."""
-        from rootloop.devices.logs.tuning import trial_log
-
-        trial, proposal = self.plan_trial(result), result.proposal
-        assert proposal
-        period = proposal.period if not self.device.regulates else result.fit.sample_period
-        self.ask(StartTrial(trial, proposal.wanted, trial_log(result.test.log), round(period, 3)))
-
-    def _drive_as(self, wiring: Wiring) -> None:
-        """A model knows of a relay, or of a cooler's strength, that the connection may not."""
-        for channel, stage in () if self.device.regulates else wiring.stages.items():
-            self.ask(requests.SetStage(stage, channel + 1))
 
     @contextmanager
     def _stopping_if_interrupted(self) -> Iterator[None]:

@@ -113,7 +113,7 @@ class Rootloop(Shell[ProgramScreen], inherit_bindings=False):
             self.program.start(self._switch_off, run)
 
     async def _switch_off(self, run: Unattended) -> None:
-        from rootloop.devices.bench import switch_off_unattended
+        from rootloop.devices.keeper.finding import switch_off_unattended
 
         safety = await asyncio.to_thread(switch_off_unattended, run)
         self._look_for_runs()

@@ -114,6 +114,3 @@ class Plan:
         repeat, within = divmod(index, each)
         last = len(self.segments) // each - 1
         return self.segments[(last if repeat == self.profile.repeat - 1 else min(repeat, 1)) * each + within]
-
-
-Start = RigStart

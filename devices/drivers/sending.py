@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from rootloop.core.algebra.delay_system import System
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.analysis.all_loops import all_loops_stability
 from rootloop.core.analysis.margins import margins
@@ -69,7 +70,7 @@ class ScaledLoop:
     def pid(self) -> Pid:
         """With the anti-windup that the model's simulation gives it."""
         loop = running_loop(self.model).single(self.output)
-        pid, limit = pid_of(loop.controller), loop.scenario.limits.get(loop.model.inputs[0])
+        pid, limit = pid_of(loop.elements[1]), loop.scenario.limits.get(loop.model.inputs[0])
         if limit and not limit.anti_windup:
             pid = replace(pid, tt=math.inf, clamp=False)
         elif limit and limit.tracking:
@@ -269,8 +270,8 @@ def tuned_period(model: Model) -> float | None:
     return min(max(round(period * seconds_in(model.time_unit), 3), SHORTEST_PERIOD), LONGEST_PERIOD)
 
 
-def pid_of(controller: TransferFunction) -> Pid:
-    pid = Pid.from_transfer_function(controller)
+def pid_of(controller: System) -> Pid:
+    pid = Pid.from_transfer_function(controller) if isinstance(controller, TransferFunction) else None
     if pid is None:
         raise RootloopError(f"the controller {controller:.4} is no P, PI or PID, so it cannot be sent")
     return pid

@@ -12,7 +12,6 @@ from rootloop.devices.drivers.gains import LoopSettings
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import SWING, LiveRig, check_drivable
 from rootloop.devices.experiments.times import clock_time
-from rootloop.devices.experiments.times import spelt_time as spelt_time
 
 T = TypeVar("T")
 

@@ -64,7 +64,11 @@ class PlantWatch:
             self._sign = 1 if push > 0 else -1
         # From here on, higher is the way that the output pushes.
         sign, blur = self._sign, NOISE_MARGIN * now.noise + now.step
-        reading, first, plants = sign * now.reading, sign * self._first, (self._slow, self._quick, self._loaded)
+        reading, first, plants = (
+            sign * now.reading,
+            sign * self._first,
+            (self._slow, self._quick, self._loaded),
+        )
         slow, quick, loaded = (sign * plant.outputs()[0] for plant in plants)
         for plant in plants:
             if sign * plant.sensor < reading:

@@ -19,10 +19,11 @@ from rootloop.core.loop.running import running_loop
 from rootloop.core.loop.scenario import Limit
 from rootloop.core.loop.schedule_table import InverseDrive
 from rootloop.core.loop.scheme_table import needs_others
+from rootloop.core.loop.window_delay import averaged
 from rootloop.core.loop.working_point import at_working_point
 from rootloop.core.model.curve import Curve
 from rootloop.core.model.model import Model
-from rootloop.core.planning.plan import Plan, Start
+from rootloop.core.planning.plan import Plan, RigStart
 from rootloop.core.planning.planner import CannotPlan, plan_profile
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.units import seconds_in
@@ -60,8 +61,11 @@ class ChannelModel:
         # The inner loop of a cascade runs by its own element.
         alone = single.model.with_table("scheme", None)
         self.wiring: Wiring = wiring(alone, device, [channel]).counting_from_operating_point()
-        self.loop = replace(running_loop(self.wiring.model), notes=single.notes).averaged()
-        self.model = model = self.loop.model
+        # A relay answers half a window late in the mean. The verdict, from `wiring`, allows a whole one.
+        loop = running_loop(self.wiring.model)
+        model, rig = averaged(loop.model, loop.rig, share=0.5) if loop.staged else (loop.model, loop.rig)
+        self.loop = replace(loop, model=model, rig=rig, notes=single.notes)
+        self.model = model
         (measurement,), (output,) = self.wiring.measurement_factors, self.wiring.output_factors
         self.scaled = ScaledLoop(model, 0, seconds_in(model.time_unit), measurement, output)
         self._zero = measurement_zero(model.output_units[0], self.own.unit)
@@ -149,7 +153,9 @@ class ChannelModel:
     def check_stable(self, period: float, targets: list[float], progress: Progress) -> None:
         """On a curve, also at these readings; of many, at a few that span them."""
         ordered = sorted(set(targets))
-        spread = {ordered[round(k * (len(ordered) - 1) / (_MOST_STOPS - 1))] for k in range(_MOST_STOPS)}
+        spread = {
+            ordered[round(k * (len(ordered) - 1) / (_MOST_STOPS - 1))] for k in range(_MOST_STOPS) if ordered
+        }
         stops = {f"{at:g} {self.own.unit}".strip(): self.modelled(at) for at in sorted(spread)}
         resting = {self.channel: self.wiring.operating_point[self.channel]}
         if not (verdict := self.wiring.verdict(resting, period, stops, progress)).stable:
@@ -237,12 +243,11 @@ def _in_own_loop(
     # If the computer fails, the controller keeps the last set point. That must be well short of the limits.
     (lowest, highest), visited = limits.ranges[model.channel], [now.measurement, *_targets(run)]
     room = (lowest + min(visited)) / 2, (highest + max(visited)) / 2
-    run = plan(run, period=period, progress=progress, own_loop=run.controller, set_point_range=room)
-    if run.plan is None:
-        return run
-    if "marlin" in device.identity.lower() and _farthest(run.plan.shaped, run.plan.responses) > _MARLIN_BAND:
-        return _unshaped(run, f"its PID acts only within {_MARLIN_BAND:g} degrees of it")
-    if device.streams:
+    band = _MARLIN_BAND if "marlin" in device.identity.lower() else math.inf
+    run = plan(
+        run, period=period, progress=progress, own_loop=run.controller, set_point_range=room, band=band
+    )
+    if run.plan is None or device.streams:
         return run
     if (step := _write_step(run.plan, model.own.degree)) >= _farthest(run.plan.shaped, run.plan.set_points):
         return _unshaped(run, "so many writes would wear its memory")
@@ -286,7 +291,7 @@ def _planned(
 ) -> ModelRun:
     if (plant := model.plant) is None:
         return _noted(run, "There is no plan, since the plant has several dead times.")
-    start, rest = Start(now.measurement, now.output or 0.0), model.operating_point
+    start, rest = RigStart(now.measurement, now.output or 0.0), model.operating_point
     try:
         plan = plan_profile(
             plant, run.asked.profile, start, actuator, period, rest=rest, progress=progress, **own_loop

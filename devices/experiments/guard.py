@@ -16,6 +16,7 @@ from rootloop.devices.experiments.times import spelt_time
 
 _FAR_DEGREES = 5.0
 _LONGEST = 86400
+_WIDEN = "--high-limit and --low-limit change them, or 8 on the bench screen"
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Limits:
     def check(self, what: str, value: float, channel: int) -> None:
         if not self.allow(value, channel):
             low, high = self.ranges[channel]
-            raise RootloopError(f"{what} ({value:g}) is outside the limits of {low:g} to {high:g}")
+            raise RootloopError(f"{what} ({value:g}) is outside the limits of {low:g} to {high:g}; {_WIDEN}")
 
     def breach(self, readings: Sequence[Reading], device: Device) -> str:
         """The first reason why nothing may be on, or nothing."""

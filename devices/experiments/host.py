@@ -122,7 +122,8 @@ class HostLoops:
         self._write(value, channel)
 
     def read_gains(self, name: str) -> Values:
-        return _numbers(self.pid(name))
+        """None, for a model's whole controller."""
+        return _numbers(pid) if isinstance(pid := self.controller(name), Pid) else ()
 
     def write_gains(self, name: str, values: Values) -> None:
         self.use_pid(name, usual_pid(*values))

@@ -20,18 +20,11 @@ from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.gains import LoopSettings, Values
 from rootloop.devices.drivers.restoring import keep_gains
 from rootloop.devices.experiments.base import Experiment, Findings, Steps, wait
+from rootloop.devices.experiments.following import SHORTEST_WEARING_SOAK, Hold, RampSoak, doing, least_band
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.host_laws import HostLaw, ModelController, OneChannel
 from rootloop.devices.experiments.live_rig import LiveRig, Planned
-from rootloop.devices.experiments.step import (
-    SHORTEST_WEARING_SOAK,
-    Hold,
-    RampSoak,
-    StepTest,
-    doing,
-    least_band,
-    regulate,
-)
+from rootloop.devices.experiments.step import StepTest, regulate
 from rootloop.devices.line.link import Interrupted
 
 MOST_WRITES = 100
@@ -132,8 +125,7 @@ class ModelRun(Experiment):
         while (aim := follower.step(rig.time - began, self.measurement(rig))).phase != "done":
             pursue(aim)
             rig.planned = Planned(channel, aim.set_point, aim.response) if self.plan else None
-            left = math.inf if profile.within else began + length - rig.time
-            yield doing(profile, aim.segment, aim.phase, left, rig.time - began)
+            yield doing(profile, aim.segment, aim.phase, rig.time - began, length)
         return {}
 
     def conclude(self, rig: LiveRig, finished: bool) -> str:

@@ -19,7 +19,7 @@ from rootloop.core.errors import DeviceError, RootloopError
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.gains import GainForm, Values
 from rootloop.devices.drivers.kinds import Connection
-from rootloop.devices.drivers.safety import UNTOUCHED
+from rootloop.devices.drivers.safety import UNTOUCHED, not_off
 from rootloop.devices.drivers.staging import with_relay_danger, with_stages
 from rootloop.devices.experiments.live_rig import Sample
 from rootloop.devices.keeper import records, whereabouts
@@ -38,6 +38,9 @@ T = TypeVar("T")
 GREETING_SECONDS = 5.0
 FROZEN_SECONDS = 10.0
 """After this long without even a pulse, the keeper is taken to have frozen."""
+
+OFF_SECONDS = 60.0
+"""After this long without word of switching off, the keeper is taken to have hung."""
 
 
 class Unresponsive(DeviceError):
@@ -109,6 +112,12 @@ class KeeperClient:
     def is_open(self) -> bool:
         return not self._over.is_set()
 
+    @property
+    def is_detached(self) -> bool:
+        """Whether a run is going that will carry on when this is closed."""
+        run = self.status.run
+        return bool(run and run.detached)
+
     def ask(self, request: Request[T]) -> T:
         answer: T = self.post(request).result()
         return answer
@@ -129,6 +138,24 @@ class KeeperClient:
     def begin_closing(self, reason: str) -> None:
         """If switching off fails, the keeper goes on trying after we have gone."""
         self.post(Leave(reason))
+
+    def close(self) -> None:
+        """Raises DeviceError if what we switched on cannot be confirmed off."""
+        self.begin_closing("the connection was closed")
+        if not self._over.wait(OFF_SECONDS):
+            self._end_keeper()
+            if not self._over.wait(OFF_SECONDS):
+                raise DeviceError(not_off("the process that holds the port does not respond").text)
+        if danger := self.status.danger:
+            result = self.status.result
+            reason = result.reason if result and result.left == "unknown" else ""
+            danger = danger if reason in danger else f"{danger}; the run stopped: {reason}"
+            is_trying = any(entry.keeper == self.keeper for entry in records.unattended())
+            raise DeviceError(f"{danger}; rootloop keeps trying in the background" if is_trying else danger)
+
+    def wait_until_idle(self, timeout: float | None) -> None:
+        with self._news:
+            self._news.wait_for(lambda: self.status.run is None or not self.is_open, timeout)
 
     def step_back(self) -> None:
         """Close a client that only came to look."""

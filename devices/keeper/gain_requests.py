@@ -94,6 +94,7 @@ class WriteController(Request[None]):
         session.check_idle()
         session.rig.host.use_pid(self.which, self.controller)
         session.set_period(self.controller.period)
+        session.rig.learn_gains()
 
 
 @dataclass(frozen=True)

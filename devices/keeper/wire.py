@@ -23,6 +23,7 @@ from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.experiments.autotune.trial import GainTrial
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.host_laws import ModelController
 from rootloop.devices.experiments.live_rig import Planned, Sample
@@ -30,7 +31,7 @@ from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.relay import RelayTest
 from rootloop.devices.experiments.result import RunResult
-from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
+from rootloop.devices.experiments.step import StepTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.devices.keeper import gain_requests, messages, requests

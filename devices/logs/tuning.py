@@ -26,6 +26,7 @@ from rootloop.devices.drivers.sending import LoopUnits, Proposal, propose, scale
 from rootloop.devices.experiments.autotune.history import PASSING
 from rootloop.devices.experiments.autotune.interim import Swings, within
 from rootloop.devices.experiments.autotune.trial import GainTrial
+from rootloop.devices.experiments.host_laws import ModelController
 from rootloop.devices.experiments.result import RunResult
 from rootloop.devices.logs.fitting import fitting_record
 from rootloop.devices.logs.reading import read_run
@@ -130,7 +131,7 @@ def for_rig(result: Autotuning, test: RunResult, device: Device) -> RigTuning:
     )
 
 
-def trial_of(result: RigTuning, old: Values | Pid) -> GainTrial:
+def trial_of(result: RigTuning, old: Values | Pid | ModelController) -> GainTrial:
     """Its step is a tenth of the rise: less if the output has no room, and more if the noise hides it."""
     around, rise, length = (result.test.findings[key] for key in ("around", "rise", "length"))
     noise, settling = result.fit.sensors()[0].noise, result.tuning.setpoint.settling_time or length

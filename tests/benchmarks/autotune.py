@@ -19,6 +19,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.devices import connect
 from rootloop.devices.experiments.autotune import interim
 from rootloop.devices.experiments.autotune.interim import InterimGains
+from rootloop.devices.keeper.trials import start_trial
 from rootloop.devices.logs.tuning import target_of
 from tests.benchmarks.rigs import Gains, TrueRig, best_gains, best_iae, judge, make_rig, relay_test
 from tests.benchmarks.timing import report
@@ -134,7 +135,7 @@ def emulators(*kinds):
                 continue
             form = target_of(bench.device, 0, result.tuning.loop)
             if result.proposal:
-                bench.start_trial(result)
+                start_trial(bench.client, result)
                 kept.append(bench.wait().outcome == "finished")
         found, pid = result.test.findings, result.proposal.running if result.proposal else result.tuning.pid
         noise = result.fit.sensors()[0].noise

@@ -69,7 +69,7 @@ def test_untried_gains_do_not_outlast_a_killed_keeper(kind):
             until(lambda: emulator.is_on)
             assert bench.read_gains() != old
             os.kill(keeper_pid(), signal.SIGKILL)
-            until(lambda: not bench.is_open)
+            until(lambda: not bench.client.is_open)
         assert not emulator.is_on
         with driver_on(emulator, kind, timeout=5) as driver:
             assert driver.read_gains(driver.device.heat_gains(0)) == old
@@ -128,7 +128,7 @@ def test_a_run_given_relative_paths_is_rescued_from_another_folder(monkeypatch):
         monkeypatch.chdir("elsewhere")
         with attach(port="../tty") as bench:
             os.kill(keeper_pid(), signal.SIGKILL)
-            until(lambda: not bench.is_open)
+            until(lambda: not bench.client.is_open)
         assert not emulator.is_on
 
 

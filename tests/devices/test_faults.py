@@ -146,7 +146,7 @@ def test_the_off_request_does_not_wait_for_a_reply_that_will_not_come():
         bench.set_output(60)
         emulator.inject("mute", requests=1)
         until(lambda: not emulator.has_fault("mute"))
-        bench.post(Off())
+        bench.client.post(Off())
         until(lambda: not emulator.is_on, timeout=6)
 
 

@@ -192,7 +192,6 @@ def test_a_controller_with_its_own_loop_is_lent_the_gains_and_sent_a_shaped_set_
     ("kind", "segments", "said"),
     [
         ("julabo", [(40, 0, 600)], "keeps its own gains"),
-        ("marlin", [(200, 0, 600)], "only within 10 degrees"),
         ("sun-tc10", [(100, 0.2, 600), (30, 0.1, 0)] * 3, "would wear its memory"),
     ],
 )

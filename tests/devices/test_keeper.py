@@ -51,9 +51,9 @@ def two_units():
 
 def kill_both(bench):
     """As a power cut would: nobody is left to switch off."""
-    bench._take_over = lambda _what: None
+    bench.client._take_over = lambda _what: None
     os.kill(keeper_pid(), signal.SIGKILL)
-    until(lambda: not bench.is_open and records.loose_ends())
+    until(lambda: not bench.client.is_open and records.loose_ends())
 
 
 @pytest.mark.slow
@@ -153,7 +153,7 @@ def no_home(monkeypatch):
 @pytest.mark.slow
 def test_with_a_read_only_home_off_still_works_from_another_terminal(cli, no_home):
     with Emulator("tclab") as emulator, connect("tclab", emulator.port) as bench:
-        assert "may not outlast a restart" in bench.remarks[0]
+        assert "may not outlast a restart" in bench.client.remarks[0]
         bench.set_output(50)
         assert cli.json("device", "off", "tclab", emulator.port)["safe"]
         assert not emulator.is_on
@@ -177,9 +177,9 @@ def test_a_frozen_keeper_is_ended_by_its_client_which_says_so(monkeypatch):
         until(lambda: emulator.is_on)
         monkeypatch.setattr(client, "FROZEN_SECONDS", 1.5)
         waited = bench.trend[-1].time + 0.3
-        until(lambda: bench.trend[-1].time > waited or not bench.is_open)
+        until(lambda: bench.trend[-1].time > waited or not bench.client.is_open)
         os.kill(keeper_pid(), signal.SIGSTOP)
-        until(lambda: not bench.is_open)
+        until(lambda: not bench.client.is_open)
         assert not emulator.is_on
         assert bench.status.notice.alarming
         assert (

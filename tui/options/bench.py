@@ -12,7 +12,7 @@ from rootloop.tui.fields import read_switch
 from rootloop.tui.formatting import read_integer, read_numbers, read_positive, read_whole
 from rootloop.tui.options.actuator import actuator_options
 from rootloop.tui.options.option import Option, Options
-from rootloop.tui.views.text.bench import read_seconds
+from rootloop.tui.views.text.times import read_seconds
 
 
 def _read_log(text: str) -> Path:

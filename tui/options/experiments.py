@@ -1,15 +1,14 @@
 """The options of each experiment. A form is about a `Device`, and the values go to the experiment's class."""
 
-from functools import partial
-
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.experiments.relay import RelayTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.tui.fields import read_optional, read_switch
-from rootloop.tui.formatting import read_integer, read_numbers, read_whole
+from rootloop.tui.formatting import read_integer, read_numbers
 from rootloop.tui.options.loop import OVER
 from rootloop.tui.options.option import LEFT_OUT, Option, Options
-from rootloop.tui.views.text.bench import SEGMENTS_HELP, read_seconds, read_segments, read_time_or_steady
+from rootloop.tui.options.profile import SEGMENTS
+from rootloop.tui.views.text.times import read_seconds, read_time_or_steady
 
 _DURATION = Option(
     "duration", "Duration", "in all: seconds, or 15m, 2h", metavar="T", read=read_seconds, required=True
@@ -102,33 +101,7 @@ RESISTANCE = Options(
     _time_allowed(ResistanceTest.duration),
 )
 
-PROFILE = Options(
-    Option(
-        "segments",
-        "Segments",
-        SEGMENTS_HELP,
-        metavar="LIST",
-        read=read_segments,
-        required=True,
-        several_words=True,
-    ),
-    Option(
-        "repeat",
-        "Repeat",
-        "how often to run them",
-        metavar="N",
-        read=partial(read_whole, low=1, high=10_000),
-        default=1,
-    ),
-    Option(
-        "within",
-        "Soak only within ({unit})",
-        "start each soak only this near its target",
-        metavar="D",
-        blank="any",
-    ),
-    _COOL,
-)
+PROFILE = SEGMENTS + Options(_COOL)
 
 LOOP = Options(
     Option(

@@ -1,11 +1,42 @@
-"""The options of a profile in the simulator. The values go to `simulate_profile`."""
+"""The options of a ramp-and-soak profile, at the bench and in the simulator."""
+
+from functools import partial
 
 from rootloop.tui.fields import read_switch
-from rootloop.tui.options.experiments import PROFILE
+from rootloop.tui.formatting import read_whole
 from rootloop.tui.options.option import Option, Options
+from rootloop.tui.views.text.times import SEGMENTS_HELP, read_segments
 
+SEGMENTS = Options(
+    Option(
+        "segments",
+        "Segments",
+        SEGMENTS_HELP,
+        metavar="LIST",
+        read=read_segments,
+        required=True,
+        several_words=True,
+    ),
+    Option(
+        "repeat",
+        "Repeat",
+        "how often to run them",
+        metavar="N",
+        read=partial(read_whole, low=1, high=10_000),
+        default=1,
+    ),
+    Option(
+        "within",
+        "Soak only within ({unit})",
+        "start each soak only this near its target",
+        metavar="D",
+        blank="any",
+    ),
+)
+
+# The values go to `simulate_profile`.
 SIMULATED_PROFILE = Options(
-    *PROFILE.only("segments", "repeat", "within").by_name.values(),
+    *SEGMENTS.by_name.values(),
     Option(
         "start",
         "Start from ({unit})",

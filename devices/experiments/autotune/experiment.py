@@ -25,12 +25,12 @@ from rootloop.devices.experiments.base import (
     Steps,
     Unfinished,
     check_range,
-    spelt_time,
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import LiveRig
 from rootloop.devices.experiments.settling import is_steady
 from rootloop.devices.experiments.step import regulate
+from rootloop.devices.experiments.times import spelt_time
 
 if TYPE_CHECKING:
     from rootloop.devices.experiments.autotune.interim import InterimGains, Swings

@@ -10,10 +10,12 @@ from rootloop.core.control.pid import Pid
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.gains import Values
 from rootloop.devices.drivers.restoring import forget_gains
-from rootloop.devices.experiments.base import Experiment, Findings, Steps, Unfinished, spelt_time
+from rootloop.devices.experiments.base import Experiment, Findings, Steps, Unfinished
 from rootloop.devices.experiments.guard import Limits
+from rootloop.devices.experiments.host_laws import ModelController
 from rootloop.devices.experiments.live_rig import LiveRig
 from rootloop.devices.experiments.step import regulate
+from rootloop.devices.experiments.times import spelt_time
 from rootloop.devices.line.link import Interrupted
 
 GAP = 0.2
@@ -41,7 +43,7 @@ class GainTrial(Experiment):
     noise: the RMS of a reading.
     farthest: the reading beyond `around` that must not be passed.
     patience: the seconds that settling may take; more while the output is at a limit.
-    old: the gains to put back: a controller's own numbers, or the PID that the computer ran.
+    old: the gains to put back: a controller's own numbers, or what the computer ran.
     load_iae: what the design promised for a unit load, if it removes one.
     """
 
@@ -54,7 +56,7 @@ class GainTrial(Experiment):
     noise: float
     farthest: float
     patience: float
-    old: Values | Pid
+    old: Values | Pid | ModelController
     load_iae: float | None = None
 
     def uses_set_point(self, device: Device) -> bool:
@@ -130,7 +132,7 @@ class GainTrial(Experiment):
         if finished:
             return ""
         which = rig.device.heat_gains(self.channel - 1)
-        if isinstance(self.old, Pid):
+        if not isinstance(self.old, tuple):
             assert rig.host
             rig.host.use_pid(which, self.old)
             return "the old gains are back"

@@ -102,6 +102,8 @@ async def test_the_quadruple_tank_from_step_tests_to_closed_loops():
         await choose_experiment(user, "Step both pumps")
         await fill(user, None, "25m", "100", None, None, "10", "steps.csv")
         await finished("steps.csv")
+        await user.press("+")
+        assert "Next: 5 fits a model to this run\n" in user.screen
         await user.press("5")
         await user.until("RMS")
         await user.press("enter", "I")
@@ -137,8 +139,62 @@ async def test_autotune_offers_gains_and_shows_their_trial():
         await user.press("y")
         await finished()
         await user.until("Measured and predicted")
-        assert bench.read_pid() == user.app.program.rig_tuning.proposal.running
+        assert bench.read_pid() == user.app.program.desk.rig_tuning.proposal.running
         assert not bench.status.armed
+        await user.press("2", "1", "y")
+        await user.holds(lambda: "Measured and predicted" not in user.screen)
+
+
+@pytest.mark.slow
+@in_loop
+async def test_the_view_of_a_whole_run_keeps_up_with_it():
+    async with running() as user:
+        await to_emulator(user, "tclab", 20)
+        await user.press("h", "enter", "y")
+        await user.until("holding at 40, 0:1")
+        await user.press("v")
+        await user.until("csv: C")
+        shown = len(user.app.program.plots()[0].series[0].y)
+        await user.holds(lambda: len(user.app.program.plots()[0].series[0].y) > shown)
+
+
+@pytest.mark.slow
+@in_loop
+async def test_a_smith_predictor_is_sent_to_a_loop_on_the_computer_and_refused_by_any_other():
+    plant = "0.6exp(-17s)/(140s+1)"
+    async with running(Model.single_loop(plant, f"smith(pid(10, 100), {plant})", input_units=("%",))) as user:
+        await to_emulator(user, "eurotherm-3200", 1)
+        await user.press("6")
+        assert "no P, PI or PID" in " ".join(user.screen.split())
+        await user.press("0")
+        await user.until("No controller is connected")
+        await to_emulator(user, "tclab", 300)
+        bench = user.app.bench.bench
+        before = bench.read_pid()
+        await user.press("6", "1")
+        await user.until("The computer runs smith(")
+        await user.press("y", "1", "4", "1")
+        await fill(user, "40", "10m", None, None, "2", "smith.csv")
+        await user.press("y")
+        await user.until("Last run: smith.csv")
+        await user.press("g", "1", "3", "y", "1")
+        assert bench.read_pid() == before
+    assert rows("smith.csv")[-1][-2] == pytest.approx(40, abs=0.5)
+
+
+@pytest.mark.slow
+@in_loop
+async def test_the_first_experiments_and_the_limits_read_the_same_on_every_controller():
+    async with running() as user:
+        for kind, plant in (("sun-tc10", ""), ("arduino", "1.1/(9s+1)")):
+            await to_emulator(user, kind, 1000, plant)
+            heading, ((low, high),) = user.screen.splitlines()[1], user.app.bench.bench.status.limits.ranges
+            await user.press("4")
+            assert "1 Step the set point" in user.screen
+            assert "2 Ramp-and-soak profile" in user.screen
+            await user.press("escape", "0")
+            await user.until("No controller is connected")
+    assert heading.endswith(f"limits {low:g} to {high:g}")
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from rootloop.core.errors import RootloopError
 from rootloop.devices.bench import Bench
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest, usual_period
+from rootloop.devices.keeper.trials import check_takes_pid, plan_trial, start_trial
 from rootloop.tui.commands.device.common import Actions, agrees
 from rootloop.tui.commands.device.running import connected_for_run, follow, run_experiment
 from rootloop.tui.commands.device.runs import add_run_arguments
@@ -58,7 +59,7 @@ def _autotune(args: argparse.Namespace) -> Output:
     period = args.period
     with connected_for_run(args) as bench:
         if args.send:
-            bench.check_takes_pid(args.channel)
+            check_takes_pid(bench.client, args.channel)
         args.period = period or usual_period(bench.device)
         ran = run_experiment(bench, test, args)
         if args.detach:
@@ -87,7 +88,7 @@ def _offered(bench: Bench, result: RigTuning, output: Output, args: argparse.Nam
             warn(refusal)
         return replace(output, lines=[*output.lines, f"Note: {refusal}."])
     which = device.heat_gains(args.channel - 1)
-    old, trial = bench.read_gains(which=which), bench.plan_trial(result)
+    old, trial = bench.read_gains(which=which), plan_trial(bench.client, result)
     lines = [*output.lines, *gains_table(device, which, {"old": old, "new": proposal.values})]
     data = {**output.data, "values": proposal.values, "old": old}
     plan = [*proposal_lines(proposal, device), *run_warning(bench, trial, False)]
@@ -96,7 +97,7 @@ def _offered(bench: Bench, result: RigTuning, output: Output, args: argparse.Nam
         lines = []  # they have just been shown
     if not agreed:
         return replace(output, data=data, lines=[*lines, "Nothing was sent.", *_how_to_use(bench, result)])
-    bench.start_trial(result)
+    start_trial(bench.client, result)
     tried = follow(bench, args)
     data |= {key: tried.data[key] for key in ("safe", "left", "safety")} | {"sent": True, "trial": tried.data}
     lines += ["", *tried.lines, *([] if device.regulates else _how_to_use(bench, result))]

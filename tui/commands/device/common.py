@@ -16,6 +16,7 @@ from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.settling import one_each
 from rootloop.devices.keeper import records
+from rootloop.devices.keeper.client import KeeperClient
 from rootloop.devices.keeper.requests import SetLimits
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.options.bench import LINE
@@ -90,8 +91,10 @@ def connected(
 ) -> Iterator[Bench]:
     if not to_switch_off:
         warn_of_loose_ends()
-    with held(Bench.launch(replace(read_connection(args, wake), off_first=to_switch_off))) as bench:
-        for remark in bench.remarks:
+    with held(
+        Bench(KeeperClient.launch(replace(read_connection(args, wake), off_first=to_switch_off)))
+    ) as bench:
+        for remark in bench.client.remarks:
             warn(remark)
         if "high_limit" in args:
             bench.ask(SetLimits(_read_limits(args, bench.status.limits)))
@@ -145,10 +148,10 @@ def _end_on_signal(bench: Bench, number: signal.Signals) -> None:
     hung_up, was_armed = number == signal.SIGHUP, bench.status.armed
     if hung_up:
         _silence_lost_terminal()
-    bench.begin_closing(f"by {number.name}")
+    bench.client.begin_closing(f"by {number.name}")
     bench.close()
     with suppress(OSError):
-        if bench.is_detached:
+        if bench.client.is_detached:
             warn("the run carries on: `rootloop device attach` follows it, and `device off` stops it")
         elif was_armed:
             warn(bench.status.notice.text)

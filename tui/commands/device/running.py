@@ -16,10 +16,11 @@ from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.safety import Safety
 from rootloop.devices.drivers.staging import relay_warning
 from rootloop.devices.experiments.base import Experiment
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.result import RunResult
-from rootloop.devices.experiments.step import Hold, RampSoak
+from rootloop.devices.keeper.preparing import period_of, prepared
 from rootloop.devices.keeper.records import off_command
 from rootloop.tui.commands.device.common import (
     confirm,
@@ -48,7 +49,7 @@ def connected_for_run(
     with connected(args, wake=heats and args.yes) as bench:
         if args.period is None:
             duration = getattr(args, "duration", None) or math.inf
-            args.period = bench.period_of(model) or _usual_period(bench.status.period, duration)
+            args.period = period_of(bench.client, model) or _usual_period(bench.status.period, duration)
         yield bench
 
 
@@ -68,15 +69,15 @@ def run_experiment(bench: Bench, experiment: Experiment, args: argparse.Namespac
         notes = _give_host_pid(bench, experiment, args.controller)
     elif isinstance(experiment, Hold | RampSoak) and not (experiment.model or bench.device.regulates):
         notes = [present_gains_line(bench, experiment.channel - 1)]
-    prepared = bench.prepared(experiment, args.period)
-    if isinstance(prepared, ModelRun):
-        _show_plan(prepared, bench, args)
+    ready = prepared(bench.client, experiment, args.period)
+    if isinstance(ready, ModelRun):
+        _show_plan(ready, bench, args)
     if experiment.HEATS:
-        confirm(args, [*run_warning(bench, prepared, args.detach), *notes])
+        confirm(args, [*run_warning(bench, ready, args.detach), *notes])
         if args.yes and (danger := relay_warning(bench.device)):
             warn(danger)
     # While the question stood, the rig may have moved on from where the plan starts.
-    bench.start(prepared if getattr(args, "yes", True) else experiment, **RUN.given(args))
+    bench.start(ready if getattr(args, "yes", True) else experiment, **RUN.given(args))
     if not args.detach:
         return follow(bench, args)
     log = args.log.absolute()

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from rootloop.core.errors import RootloopError
 from rootloop.devices.bench import attach
 from rootloop.devices.experiments.base import Experiment
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.model_run import Plannable
 from rootloop.devices.experiments.relay import RelayTest
-from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
+from rootloop.devices.experiments.step import StepTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.tui.commands.device.common import (

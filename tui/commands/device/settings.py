@@ -5,11 +5,12 @@ from contextlib import ExitStack
 from typing import Any
 
 from rootloop.core.errors import DeviceError, RootloopError
-from rootloop.devices.bench import Bench, connections, free_port, held_by
+from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.kinds import Connection, kinds, send_off_without_reading
 from rootloop.devices.drivers.safety import Safety, not_off
 from rootloop.devices.experiments.base import check_channel
 from rootloop.devices.keeper import records
+from rootloop.devices.keeper.finding import connections, free_port, held_by
 from rootloop.devices.keeper.requests import OffAnotherUnit, OnlyReads, Refresh
 from rootloop.devices.line.link import list_ports
 from rootloop.devices.line.ports import same_port
@@ -136,14 +137,14 @@ def _off(args: argparse.Namespace) -> Output:
             warn(f"nothing is recorded: {error}")
             args.record = None
     wanted = read_connection(args)
-    benches, unresponsive = connections()
+    clients, unresponsive = connections()
     with ExitStack() as stack:
-        for bench in benches:
-            stack.callback(bench.step_back)
+        for client in clients:
+            stack.callback(client.step_back)
         for keeper in unresponsive:
             free_port(keeper, wanted.port)
         # A port that one of our own processes holds is switched off through that process.
-        holders = [bench for bench in benches if same_port(bench.connection.port, wanted.port)]
+        holders = [Bench(client) for client in clients if same_port(client.connection.port, wanted.port)]
         if holders and args.record:
             warn("nothing is recorded, since another connection holds the port")
         try:
@@ -205,14 +206,14 @@ def _add_runs(parser: argparse.ArgumentParser) -> None:
 
 def _runs(args: argparse.Namespace) -> Output:
     listed = []
-    benches, unresponsive = connections()
-    for bench in benches:
-        bench.step_back()
-        status, run = bench.status, bench.status.run
+    clients, unresponsive = connections()
+    for client in clients:
+        client.step_back()
+        status, run = client.status, client.status.run
         doing = status.danger or (
             f"{run.experiment}: {run.doing}" if run else "on" if status.armed else "watching"
         )
-        listed.append(_listed(bench.connection, doing, bench.is_detached, str(run.log) if run else None))
+        listed.append(_listed(client.connection, doing, client.is_detached, str(run.log) if run else None))
     for connection in filter(None, map(held_by, unresponsive)):
         doing = f"DOES NOT RESPOND, and may be on: run `{records.off_command(connection)}`"
         listed.append(_listed(connection, doing, False, None))

@@ -11,8 +11,8 @@ from rootloop.tui.screens.bench.desk import BenchDesk
 from rootloop.tui.views.text.actuator import stage_words
 
 
-async def edit(screen: BenchDesk) -> None:
-    bench, own, channel = screen.idle_bench, screen.signals, screen.channel
+async def edit(desk: BenchDesk) -> None:
+    bench, own, channel = desk.idle_bench, desk.signals, desk.channel
     fields = ACTUATOR.fields(own.stage.keys(), own.output_range[0] < 0, time="s", input_unit=own.output_unit)
 
     def make(**keys: float | None) -> OutputStage:
@@ -23,6 +23,6 @@ async def edit(screen: BenchDesk) -> None:
         "A relay or an SSR is switched on once in each cycle, for the output's share of it. Leave the cycle "
         "blank for an output that takes any level."
     )
-    if (stage := await screen.form("Relay and cooler", fields, make, note)) is not None:
-        await screen.command(partial(bench.ask, SetStage(stage, channel + 1)))
-        screen.say(f"The {own.output_name}: {', '.join(stage_words(stage, 's')) or 'takes any level'}.")
+    if (stage := await desk.screen.form("Relay and cooler", fields, make, note)) is not None:
+        await desk.command(partial(bench.ask, SetStage(stage, channel + 1)))
+        desk.screen.say(f"The {own.output_name}: {', '.join(stage_words(stage, 's')) or 'takes any level'}.")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.drivers.staging import unwatched_relays
-from rootloop.devices.experiments.step import Hold, RampSoak
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.keeper.requests import Detach, Off
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.shell import Shell
@@ -26,7 +26,7 @@ class Attachment:
         self._loop = asyncio.get_running_loop()
         self._told, self._badge, self._warned = bench.status.notice.number, "", ""
         self._posted = self._had_heated = self.is_leaving = False
-        bench.changed = self._post
+        bench.client.changed = self._post
         self._post()
 
     @property
@@ -35,11 +35,11 @@ class Attachment:
 
     @property
     def keeper(self) -> str:
-        return self.bench.keeper
+        return self.bench.client.keeper
 
     def outputs_off(self) -> None:
         self.offs += 1
-        self.bench.post(Off())
+        self.bench.client.post(Off())
         self._app.program.say("Switching the outputs off...")
 
     def badge(self) -> str:
@@ -58,7 +58,7 @@ class Attachment:
         status = self.bench.status
         if status.danger:
             return sentence(status.danger)
-        if self.bench.is_detached:
+        if self.bench.client.is_detached:
             return sentence(_STILL_GOING)
         stopped = f"The {status.run.experiment} run will be stopped. " if status.run else ""
         return f"{stopped}The outputs will be switched off." if status.armed else stopped.strip()
@@ -75,15 +75,15 @@ class Attachment:
     def let_go(self, cause: str) -> None:
         self.is_leaving = True
         self._had_heated |= self.bench.status.armed
-        self.bench.begin_closing(cause)
+        self.bench.client.begin_closing(cause)
 
     def close(self) -> None:
         self._had_heated |= self.bench.status.armed
-        self.bench.changed = lambda: None
+        self.bench.client.changed = lambda: None
         self.bench.close()
 
     def parting_words(self) -> str:
-        if self.bench.is_detached:
+        if self.bench.client.is_detached:
             return _STILL_GOING
         return self.bench.status.notice.text if self._had_heated else ""
 

@@ -16,8 +16,8 @@ from rootloop.tui.widgets.dialogs import Dialog, TextBox, plain
 _SHOWN_LINES, _LONGEST_REPLY = 8, 17
 
 
-async def console(screen: BenchDesk) -> None:
-    await screen.show_dialog(_ConsoleDialog(screen))
+async def console(desk: BenchDesk) -> None:
+    await desk.screen.show_dialog(_ConsoleDialog(desk))
 
 
 class _ConsoleDialog(Dialog[None]):
@@ -25,9 +25,9 @@ class _ConsoleDialog(Dialog[None]):
 
     BINDINGS = [Binding("enter", "send", priority=True), Binding("up", "recall", priority=True)]
 
-    def __init__(self, program: BenchDesk) -> None:
+    def __init__(self, desk: BenchDesk) -> None:
         super().__init__("Console", "Enter send  Up last command  Esc close")
-        self.program, self.bench = program, program.bench
+        self.desk, self.bench = desk, desk.bench
         self.field, self.transcript = TextBox(""), Static()
         self.said = [f"Commands are sent as typed, such as {self.bench.device.example_command}"]
         self.last, self.turn = "", asyncio.Lock()
@@ -47,7 +47,7 @@ class _ConsoleDialog(Dialog[None]):
     def action_send(self) -> None:
         if text := self.field.value.strip():
             self.last, self.field.value = text, ""
-            self.program.start(self._exchange, text)
+            self.desk.screen.start(self._exchange, text)
 
     async def _exchange(self, text: str) -> None:
         lines = [f"> {text}"]
@@ -59,9 +59,9 @@ class _ConsoleDialog(Dialog[None]):
             if self.answer.done():
                 return
             try:
-                if await self.program.command(partial(self.bench.ask, OnlyReads(text))):
-                    await self.program.command(send)
-                elif not await heat(self.program, f"Send {text}, which may heat or change a setting.", send):
+                if await self.desk.command(partial(self.bench.ask, OnlyReads(text))):
+                    await self.desk.command(send)
+                elif not await heat(self.desk, f"Send {text}, which may heat or change a setting.", send):
                     lines.append("(not sent)")
             except RootloopError as error:
                 lines.append(f"Error: {error}")

@@ -25,41 +25,41 @@ from rootloop.tui.views.text.bench import (
 )
 
 
-async def set_point(screen: BenchDesk) -> None:
-    bench, reading, channel = screen.idle_bench, screen.reading, screen.channel + 1
+async def set_point(desk: BenchDesk) -> None:
+    bench, reading, channel = desk.idle_bench, desk.reading, desk.channel + 1
 
     def read(text: str) -> float:
-        bench.status.limits.check("the set point", value := read_number(text), screen.channel)
+        bench.status.limits.check("the set point", value := read_number(text), desk.channel)
         return value
 
     now = reading.measurement if reading.set_point is None else reading.set_point
-    title = with_unit(f"Set point{screen.channel_suffix}", screen.signals.unit)
-    value = await screen.ask(
+    title = with_unit(f"Set point{desk.channel_suffix}", desk.signals.unit)
+    value = await desk.screen.ask(
         title,
-        f"{round(now, 1) if screen.signals.is_thermal else now:g}",
+        f"{round(now, 1) if desk.signals.is_thermal else now:g}",
         read,
         f"The limits are {describe_limits(bench)}.",
     )
     if value is None:
         return
-    reading = screen.reading
+    reading = desk.reading
     change = partial(bench.set_point, value, channel=channel)
     idle = (reading.heating is False or not reading.automatic) and not reading.cooling
     if idle and bench.device.switches:
-        await screen.command(change)
-        what = switch_name(bench.device, screen.channel)
-        screen.say(f"The set point is {value:g}. Press 2 to switch the {what} on.")
+        await desk.command(change)
+        what = switch_name(bench.device, desk.channel)
+        desk.screen.say(f"The set point is {value:g}. Press 2 to switch the {what} on.")
     else:
-        await heat(screen, f"Go to {value:g} {screen.signals.unit}{_ramping(screen)}.", change)
+        await heat(desk, f"Go to {value:g} {desk.signals.unit}{_ramping(desk)}.", change)
 
 
-async def outputs(screen: BenchDesk) -> None:
-    bench, reading, channel = screen.idle_bench, screen.reading, screen.channel + 1
+async def outputs(desk: BenchDesk) -> None:
+    bench, reading, channel = desk.idle_bench, desk.reading, desk.channel + 1
     device = bench.device
-    target = f"the set point, {number(reading.set_point, 5)} {screen.signals.unit}"
+    target = f"the set point, {number(reading.set_point, 5)} {desk.signals.unit}"
     if reading.set_point is None:
-        target = "any set point" if device.regulates else f"the present {screen.signals.name}"
-    what = switch_name(device, screen.channel).capitalize()
+        target = "any set point" if device.regulates else f"the present {desk.signals.name}"
+    what = switch_name(device, desk.channel).capitalize()
     options = {
         f"{what} on, to follow {target}": partial(bench.switch_heat, True, channel=channel),
         f"{what} off": partial(bench.switch_heat, False, channel=channel),
@@ -69,44 +69,42 @@ async def outputs(screen: BenchDesk) -> None:
         options["Cool off"] = partial(bench.switch_cool, False)
     labels = list(options)
     if device.sets_output:
-        labels.append(with_unit(f"A fixed {screen.signals.output_name} output", screen.signals.output_unit))
-    index = await screen.choose(f"Outputs{screen.channel_suffix}", labels)
+        labels.append(with_unit(f"A fixed {desk.signals.output_name} output", desk.signals.output_unit))
+    index = await desk.screen.choose(f"Outputs{desk.channel_suffix}", labels)
     if index == len(options):
-        await _fixed_output(screen)
+        await _fixed_output(desk)
     elif index is not None and index % 2:
-        await screen.command(options[labels[index]])
+        await desk.command(options[labels[index]])
     elif index is not None:
-        await heat(screen, sentence(labels[index]), options[labels[index]])
+        await heat(desk, sentence(labels[index]), options[labels[index]])
 
 
-async def _fixed_output(screen: BenchDesk) -> None:
+async def _fixed_output(desk: BenchDesk) -> None:
     def read(text: str) -> float:
-        check_output(value := read_number(text), screen.bench.device, screen.channel)
+        check_output(value := read_number(text), desk.bench.device, desk.channel)
         return value
 
-    name, unit = screen.signals.output_name, screen.signals.output_unit
-    title = with_unit(f"{name.capitalize()}{screen.channel_suffix}", unit)
-    value = await screen.ask(title, f"{screen.reading.output or 0:.4g}", read)
+    name, unit = desk.signals.output_name, desk.signals.output_unit
+    title = with_unit(f"{name.capitalize()}{desk.channel_suffix}", unit)
+    value = await desk.screen.ask(title, f"{desk.reading.output or 0:.4g}", read)
     if value is not None:
-        change = partial(screen.bench.set_output, value, channel=screen.channel + 1)
-        await (
-            heat(screen, f"Hold the {name} at {value:g} {unit}.", change) if value else screen.command(change)
-        )
+        change = partial(desk.bench.set_output, value, channel=desk.channel + 1)
+        await (heat(desk, f"Hold the {name} at {value:g} {unit}.", change) if value else desk.command(change))
 
 
-async def ramp_rate(screen: BenchDesk) -> None:
-    bench = screen.idle_bench
+async def ramp_rate(desk: BenchDesk) -> None:
+    bench = desk.idle_bench
     title, note = (
-        f"Ramp rate ({screen.signals.unit}/min)",
+        f"Ramp rate ({desk.signals.unit}/min)",
         "For the set points that follow; 0 is as fast as it goes.",
     )
-    rate = await screen.ask(title, f"{bench.status.rate or 0:g}", read_number, note)
+    rate = await desk.screen.ask(title, f"{bench.status.rate or 0:g}", read_number, note)
     if rate is not None:
-        await screen.command(partial(bench.set_rate, rate or None))
+        await desk.command(partial(bench.set_rate, rate or None))
 
 
-async def limits(screen: BenchDesk) -> None:
-    bench = screen.bench
+async def limits(desk: BenchDesk) -> None:
+    bench = desk.bench
     now, device = bench.status.limits, bench.device
     # Channels of one kind share their limits, so that none is left behind unseen.
     groups: dict[tuple[str, str, tuple[float, float]], list[int]] = {}
@@ -120,7 +118,7 @@ async def limits(screen: BenchDesk) -> None:
             replace(end, read=read_number, required=True).field(value, {"of": of, "unit": unit})
             for end, value in zip(ends, (high, low), strict=True)
         ]
-    usual = spelt_time(Limits(now.ranges).time_to_answer(screen.signals))
+    usual = spelt_time(Limits(now.ranges).time_to_answer(desk.signals))
     fields += [SAFETY["stale"].field(now.stale), SAFETY["answer_within"].field(now.answer_within)]
 
     def make(*values: Any) -> Limits:
@@ -133,46 +131,50 @@ async def limits(screen: BenchDesk) -> None:
         "What we have switched on goes off outside these limits, if the reading sticks (--stale), or if full "
         f"output does not show in the reading in time (--answer-within; auto is {usual})."
     )
-    if new := await screen.form("Limits", fields, make, note):
-        await screen.command(partial(bench.ask, SetLimits(new)))
+    if new := await desk.screen.form("Limits", fields, make, note):
+        await desk.command(partial(bench.ask, SetLimits(new)))
 
 
-async def inject_fault(screen: BenchDesk) -> None:
+async def inject_fault(desk: BenchDesk) -> None:
     from rootloop.devices.emulators.emulator import FAULTS
 
     names = list(FAULTS)
     options = ["none: mend every fault", *(f"{name}: {effect}" for name, effect in FAULTS.items())]
-    index = await screen.choose("Give the emulator a fault", options)
+    index = await desk.screen.choose("Give the emulator a fault", options)
     if index is not None:
         for name in [names[index - 1]] if index else names:
-            screen.bench.post(Inject(name, math.inf if index else 0))
-        screen.say(f"The emulator has a fault: {names[index - 1]}." if index else "The emulator is mended.")
+            desk.bench.client.post(Inject(name, math.inf if index else 0))
+        desk.screen.say(
+            f"The emulator has a fault: {names[index - 1]}." if index else "The emulator is mended."
+        )
 
 
-async def may_disconnect(screen: BenchDesk, attachment: Attachment) -> bool:
-    bench = screen.bench
+async def may_disconnect(desk: BenchDesk, attachment: Attachment) -> bool:
+    bench = desk.bench
     status = bench.status
     if not status.armed or status.needs_us or status.run or status.danger:
-        if leaves_running := await ask_to_let_go(screen, attachment, "Disconnect?"):
-            await screen.command(attachment.detach)
+        if leaves_running := await ask_to_let_go(desk.screen, attachment, "Disconnect?"):
+            await desk.command(attachment.detach)
         return leaves_running is not None
-    choice = await screen.choose("Disconnect", ["Switch the outputs off", "Leave the controller running"])
+    choice = await desk.screen.choose(
+        "Disconnect", ["Switch the outputs off", "Leave the controller running"]
+    )
     if choice != 1:
         return choice == 0
-    if not await screen.confirm(
+    if not await desk.screen.confirm(
         "Leave it running?", "It goes on heating by itself, with nothing watching it."
     ):
         return False
-    await screen.command(partial(bench.ask, LeaveRunning()))
+    await desk.command(partial(bench.ask, LeaveRunning()))
     return True
 
 
-async def heat(screen: BenchDesk, plan: str, call: Callable[[], object]) -> bool:
-    bench = screen.bench
+async def heat(desk: BenchDesk, plan: str, call: Callable[[], object]) -> bool:
+    bench = desk.bench
     stop = f"The outputs go off on a fault, outside {describe_limits(bench)}, when you quit, or on the ! key."
-    return await screen.heat(heating_warning(bench, plan, stop), call)
+    return await desk.heat(heating_warning(bench, plan, stop), call)
 
 
-def _ramping(screen: BenchDesk) -> str:
-    rate = screen.bench.status.rate
+def _ramping(desk: BenchDesk) -> str:
+    rate = desk.bench.status.rate
     return f", at {rate:g} a minute" if rate else ""

@@ -4,45 +4,43 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, TypeVar
 
-from rootloop.core.control.pid import Pid
 from rootloop.core.errors import DeviceError, RootloopError
 from rootloop.core.progress import Progress
 from rootloop.devices.bench import Bench
 from rootloop.devices.drivers.driver import Channel, Reading
-from rootloop.devices.drivers.gains import Values
 from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.keeper.requests import Off
+from rootloop.devices.keeper.trials import HeldGains
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.bench.attachment import Attachment
+from rootloop.tui.screens.bench.display import BenchDisplay
 
 if TYPE_CHECKING:
     from rootloop.core.model.model import Model
     from rootloop.devices.logs.tuning import RigTuning
-    from rootloop.tui.views.plots.plot import Plot
 
 T = TypeVar("T")
 
 
-class BenchDesk(ProgramScreen):
-    def __init__(self) -> None:
-        super().__init__()
+class BenchDesk:
+    def __init__(self, screen: ProgramScreen, display: BenchDisplay) -> None:
+        self.screen, self.display = screen, display
         self.attachment: Attachment | None = None
         self.channel = 0
         self.last_connection: Connection | None = None
         self.full_scale = ""
         self.forms: dict[str, dict[str, str]] = {}
         """What was last typed in each experiment's form."""
-        self.first_gains: dict[str, Values | Pid] = {}
+        self.first_gains: dict[str, HeldGains] = {}
         self.rig_tuning: RigTuning | None = None
         self.open_at_autotune: Model | None = None
         """The model that was open when those gains were found. Any other that is open now is newer."""
 
     @property
     def open_model(self) -> Model | None:
-        return self.workspace.model if self.workspace.is_open else None
+        return self.screen.workspace.model if self.screen.workspace.is_open else None
 
     @property
     def bench(self) -> Bench:
@@ -74,9 +72,9 @@ class BenchDesk(ProgramScreen):
     async def command(self, call: Callable[[], T]) -> T:
         """Wait for the controller without holding up the screen."""
         try:
-            return await self.compute("Waiting for the controller", lambda _: call())
+            return await self.screen.compute("Waiting for the controller", lambda _: call())
         except asyncio.CancelledError:
-            self.say("No longer waiting, but the controller may still carry that out.")
+            self.screen.say("No longer waiting, but the controller may still carry that out.")
             raise
 
     async def heat(self, lines: Sequence[str], call: Callable[[], object]) -> bool:
@@ -91,21 +89,16 @@ class BenchDesk(ProgramScreen):
                 call()
             finally:
                 if attachment.offs != offs:
-                    attachment.bench.post(Off())
+                    attachment.bench.client.post(Off())
 
-        if not await self.confirm("Heat?" if self.signals.is_heater else "Switch on?", "\n".join(lines)):
+        if not await self.screen.confirm(
+            "Heat?" if self.signals.is_heater else "Switch on?", "\n".join(lines)
+        ):
             return False
         try:
-            await self.compute("Switching on", work)
+            await self.screen.compute("Switching on", work)
         except asyncio.CancelledError:
-            if self.shell.is_running:
+            if self.screen.shell.is_running:
                 attachment.outputs_off()
             raise
         return True
-
-    def previewing(self, plots: Sequence[Plot], question: Sequence[str]) -> AbstractContextManager[None]:
-        """Show a planned run above a dialog that has these lines."""
-        return nullcontext()
-
-    def follow_run(self, duration: float) -> None:
-        """A run has started, which lasts this many seconds; or zero if that is not known."""

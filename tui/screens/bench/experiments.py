@@ -10,10 +10,12 @@ from typing import Any
 
 from rootloop.devices.drivers.driver import Device
 from rootloop.devices.experiments.base import Experiment
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.model_run import ModelRun, Plannable
-from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
+from rootloop.devices.experiments.step import StepTest
 from rootloop.devices.experiments.watch import Watch
+from rootloop.devices.keeper.preparing import period_of, prepared
 from rootloop.tui.fields import Field
 from rootloop.tui.options.bench import RUN
 from rootloop.tui.options.option import Option
@@ -28,37 +30,37 @@ _DRIFT_SECONDS, _DRIFT_DEGREES = 60.0, 0.7
 _ASKED_AFRESH = ("gains", "period", "log", "detach")
 
 
-async def run(screen: BenchDesk) -> None:
-    device = screen.idle_bench.device
-    choices = setups.setups(device, screen.channel, screen.reading, screen.open_model)
+async def run(desk: BenchDesk) -> None:
+    device = desk.idle_bench.device
+    choices = setups.setups(device, desk.channel, desk.reading, desk.open_model)
     # Where the computer would run the loop, a rig is first tested with none.
     first = next((k for k, setup in enumerate(choices) if setup.is_open_loop and not device.regulates), 0)
     titles = [setup.title for setup in choices]
-    if (index := await screen.choose(f"Experiment{screen.channel_suffix}", titles, first)) is not None:
-        await _set_up(screen, choices[index])
+    if (index := await desk.screen.choose(f"Experiment{desk.channel_suffix}", titles, first)) is not None:
+        await _set_up(desk, choices[index])
 
 
-async def hold(screen: BenchDesk) -> None:
-    device, sources = screen.idle_bench.device, await gain_sources(screen)
-    at = setups.usual_target(screen.signals, screen.reading, next(iter(sources.values())).model)
-    await _set_up(screen, setups.hold(device, screen.channel + 1, at))
+async def hold(desk: BenchDesk) -> None:
+    device, sources = desk.idle_bench.device, await gain_sources(desk)
+    at = setups.usual_target(desk.signals, desk.reading, next(iter(sources.values())).model)
+    await _set_up(desk, setups.hold(device, desk.channel + 1, at))
 
 
-async def profile(screen: BenchDesk) -> None:
-    device, sources = screen.idle_bench.device, await gain_sources(screen)
-    at = setups.usual_target(screen.signals, screen.reading, next(iter(sources.values())).model)
-    await _set_up(screen, setups.profile(device, screen.channel + 1, at))
+async def profile(desk: BenchDesk) -> None:
+    device, sources = desk.idle_bench.device, await gain_sources(desk)
+    at = setups.usual_target(desk.signals, desk.reading, next(iter(sources.values())).model)
+    await _set_up(desk, setups.profile(device, desk.channel + 1, at, desk.screen.workspace.profile))
 
 
-async def _set_up(screen: BenchDesk, setup: setups.Setup) -> None:
-    bench, note = screen.bench, setup.note
-    sources = await gain_sources(screen) if setup.gains else {}
+async def _set_up(desk: BenchDesk, setup: setups.Setup) -> None:
+    bench, note = desk.bench, setup.note
+    sources = await gain_sources(desk) if setup.gains else {}
     choice = _gains_field(sources, PRESENT if setup.gains == "present" else next(iter(sources), ""))
     running = run_fields(bench.device, setup.name, setup.period or bench.status.period)
     if choice:
         note += "".join(f"\n{word}: {source.meaning}" for word, source in sources.items())
         running["period"] = RUN.changed("period", blank="auto")["period"].field()
-    texts = screen.forms.setdefault(setup.title, {})
+    texts = desk.forms.setdefault(setup.title, {})
     fields = {
         name: field if name in _ASKED_AFRESH else _remembering(field, texts, name)
         for name, field in {**setup.fields, **choice, **running}.items()
@@ -70,42 +72,46 @@ async def _set_up(screen: BenchDesk, setup: setups.Setup) -> None:
         experiment = setup.make(**own, **({"model": model} if model else {}))
         experiment.check(bench.device, bench.status.limits)
         return experiment, values | {
-            "period": values["period"] or bench.period_of(model) or bench.status.period
+            "period": values["period"] or period_of(bench.client, model) or bench.status.period
         }
 
-    if answer := await screen.form(setup.title, fields, make, note):
+    if answer := await desk.screen.form(setup.title, fields, make, note):
         if isinstance(answer[0], LoopTest):
-            del screen.forms[setup.title]  # its values come from the model, which may be another next time
-        await begin(screen, answer[0], **answer[1])
+            del desk.forms[setup.title]  # its values come from the model, which may be another next time
+        await begin(desk, answer[0], **answer[1])
 
 
-async def begin(screen: BenchDesk, experiment: Experiment, *, period: float, **how: Any) -> None:
+async def begin(desk: BenchDesk, experiment: Experiment, *, period: float, **how: Any) -> None:
     """Show what it will do, ask, and start it. `how` is for `Bench.start`."""
-    bench, device, detach = screen.bench, screen.bench.device, how.get("detach", False)
-    prepared, notes = experiment, []
+    bench, device, detach = desk.bench, desk.bench.device, how.get("detach", False)
+    ready, notes = experiment, []
     if isinstance(experiment, LoopTest):
-        verdict = await screen.compute("Checking", partial(experiment.verdict, device, period))
+        verdict = await desk.screen.compute("Checking", partial(experiment.verdict, device, period))
         notes = [loop_verdict_line(verdict, period)]
     elif isinstance(experiment, Plannable) and experiment.model:
-        prepared = await screen.compute("Planning", partial(bench.prepared, experiment, period))
+        ready = await desk.screen.compute("Planning", partial(prepared, bench.client, experiment, period))
     elif isinstance(experiment, Hold | RampSoak) and not device.regulates:
-        notes = [await screen.command(partial(present_gains_line, bench, screen.channel))]
-    if isinstance(prepared, ModelRun):
-        notes = model_run_lines(prepared, device)
-    if _is_spoilt_by_drift(experiment, screen):
-        notes.append(f"The {screen.signals.name} is still moving, which spoils a step test: `steady` waits.")
+        notes = [await desk.command(partial(present_gains_line, bench, desk.channel))]
+    if isinstance(ready, ModelRun):
+        notes = model_run_lines(ready, device)
+    if _is_spoilt_by_drift(experiment, desk):
+        notes.append(f"The {desk.signals.name} is still moving, which spoils a step test: `steady` waits.")
     # It is planned again when it starts, from wherever the rig has got to by then.
     start = partial(bench.start, experiment, period=period, **how)
-    lines = [*run_warning(bench, prepared, detach), *notes]
+    lines = [*run_warning(bench, ready, detach), *notes]
     if not experiment.HEATS and not (detach and bench.status.armed):
-        await screen.command(start)
+        await desk.command(start)
     else:
-        with screen.previewing(
-            planned_plots(prepared, device) if isinstance(prepared, ModelRun) else (), lines
+        with desk.display.previewing(
+            planned_plots(ready, device) if isinstance(ready, ModelRun) else (), lines
         ):
-            if not await screen.heat(lines, start):
+            if not await desk.heat(lines, start):
                 return
-    screen.follow_run(_length(experiment, screen.reading.measurement))
+    desk.display.follow_run(_length(experiment, desk.reading.measurement), period)
+    if isinstance(experiment, Plannable) and experiment.model and not desk.screen.workspace.is_open:
+        desk.screen.workspace.open(
+            experiment.model, unsaved=True
+        )  # so that quitting offers to save autotune's
 
 
 def run_fields(device: Device, name: str, period: float) -> dict[str, Field[Any]]:
@@ -143,11 +149,11 @@ def _length(experiment: Experiment, reading: float) -> float:
     return experiment.duration or 0.0 if isinstance(experiment, StepTest | LoopTest | Watch | Hold) else 0.0
 
 
-def _is_spoilt_by_drift(experiment: Experiment, screen: BenchDesk) -> bool:
+def _is_spoilt_by_drift(experiment: Experiment, desk: BenchDesk) -> bool:
     if not isinstance(experiment, StepTest) or experiment.baseline is None or experiment.start is not None:
         return False
-    samples = screen.bench.trend.copy()
+    samples = desk.bench.trend.copy()
     recent = [
-        s.readings[screen.channel].measurement for s in samples if samples[-1].time - s.time <= _DRIFT_SECONDS
+        s.readings[desk.channel].measurement for s in samples if samples[-1].time - s.time <= _DRIFT_SECONDS
     ]
-    return not experiment.model and abs(recent[-1] - recent[0]) > _DRIFT_DEGREES * screen.signals.degree
+    return not experiment.model and abs(recent[-1] - recent[0]) > _DRIFT_DEGREES * desk.signals.degree

@@ -5,7 +5,7 @@ from pathlib import Path
 from rootloop.core.errors import RootloopError
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.experiments.autotune.trial import GainTrial
-from rootloop.devices.experiments.step import Hold, RampSoak
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.watch import Watch
 from rootloop.devices.logs.heading import can_be_predicted, read_facts
 from rootloop.tui.screens.bench.desk import BenchDesk
@@ -14,15 +14,15 @@ FEWEST_SAMPLES = 20
 """A run with fewer is not worth offering for a fit or a comparison."""
 
 
-def next_step(screen: BenchDesk, log: Path | None) -> str:
+def next_step(desk: BenchDesk, log: Path | None) -> str:
     """`log` is that of the last run, or the one that was opened."""
-    if screen.attachment is None:
-        if screen.shell.unattended.runs:
+    if desk.attachment is None:
+        if desk.screen.shell.unattended.runs:
             return "3 attaches to the detached run; ! stops it"
-        return _uses_of(log, screen) or "1 connects; 2 starts an emulator"
-    status, device = screen.bench.status, screen.bench.device
+        return _uses_of(log, desk) or "1 connects; 2 starts an emulator"
+    status, device = desk.bench.status, desk.bench.device
     if status.run and not status.danger:
-        leaving = "; q can leave it running" if screen.attachment.run_to_leave() else ""
+        leaving = "; q can leave it running" if desk.attachment.run_to_leave() else ""
         return f"! stops it and switches off; v shows all of it{leaving}"
     if status.danger:
         return "! tries again to switch the outputs off"
@@ -35,15 +35,15 @@ def next_step(screen: BenchDesk, log: Path | None) -> str:
         return "h holds with the new gains; p runs a profile; a shows them again"
     if result.experiment in (GainTrial.NAME, Hold.NAME, RampSoak.NAME):
         return "h holds a set point; p runs a ramp-and-soak profile"
-    return _uses_of(log, screen) or "v shows the run; 4 has the tests"
+    return _uses_of(log, desk) or "v shows the run; 4 has the tests"
 
 
-def _uses_of(log: Path | None, screen: BenchDesk) -> str:
+def _uses_of(log: Path | None, desk: BenchDesk) -> str:
     try:
         facts = read_facts(log) if log else {}
     except RootloopError:
         return ""
     if facts.get("experiment", Watch.NAME) == Watch.NAME:
         return ""
-    compares = can_be_predicted(facts) and screen.workspace.is_open
+    compares = can_be_predicted(facts) and desk.screen.workspace.is_open
     return "5 fits a model to this run" + ("; 7 compares it with the open model" if compares else "")

@@ -65,19 +65,6 @@ ACTUATOR = Action(
 NEXT_CHANNEL = Action("tab", "next_channel", "channel", "Work on the next channel")
 FAULT = Action("f", "converse", "fault", "Give the emulator a fault, or mend it", (controls.inject_fault,))
 
-WELCOME = (
-    "",
-    "   No controller is connected.",
-    "",
-    "   1 Connect          to a controller on a serial port; this changes nothing",
-    "   2 Emulator         the whole job with no hardware, and sped up",
-    "   3 Attach           to a run that was left to carry on detached",
-    "   4 Open a run log   to see it, fit it, or compare it with the model",
-    "",
-    "   Once connected, autotune finds gains from the working point alone, and one",
-    "   key holds it or runs a profile. From any screen, ! switches off.",
-)
-
 HELP = """
 The bench drives a controller or a rig of your own, or an emulator of one. Autotune (a) needs only the
 working point: it tests the rig, offers gains, and tries them with a small step. By hand: run a step test (4),

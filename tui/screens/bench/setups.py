@@ -12,15 +12,17 @@ from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.driver import Channel, Device, Reading, degrees_per_kelvin
 from rootloop.devices.experiments.base import Experiment
+from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.loop import LoopTest
 from rootloop.devices.experiments.relay import RelayTest
-from rootloop.devices.experiments.step import Hold, RampSoak, StepTest
+from rootloop.devices.experiments.step import StepTest
 from rootloop.devices.experiments.thermal import CapacitanceTest, ResistanceTest
 from rootloop.devices.experiments.watch import Watch
 from rootloop.tui.fields import Field, optional_field
 from rootloop.tui.formatting import with_unit
 from rootloop.tui.options import experiments as options
-from rootloop.tui.views.text.bench import SEGMENTS_HELP
+from rootloop.tui.views.text.profile import written_segments
+from rootloop.tui.views.text.times import SEGMENTS_HELP
 
 if TYPE_CHECKING:
     from rootloop.core.model.model import Model
@@ -135,10 +137,14 @@ def _relay(device: Device, channel: int, target: float) -> Setup:
     return Setup("Relay test", "relay", fields, partial(RelayTest, channel=channel))
 
 
-def profile(device: Device, channel: int, target: float) -> Setup:
+def profile(device: Device, channel: int, target: float, simulated: Mapping[str, Any] | None = None) -> Setup:
+    """It starts from the one that was last `simulated`, if there is one."""
     own = device.channels[channel - 1]
     rate = 5 * own.degree if device.ramps or device.streams else 0
-    fields = options.PROFILE.fields({"segments": f"{target:g}:{rate:g}:10m"}, device, unit=own.unit)
+    start = {"segments": [(target, rate, 600)], **(simulated or {})}
+    fields = options.PROFILE.fields(
+        start | {"segments": written_segments(start["segments"])}, device, unit=own.unit
+    )
     note = f"Segments are {SEGMENTS_HELP}."
     return Setup(
         "Ramp-and-soak profile", "profile", fields, partial(RampSoak, channel=channel), note, gains="newest"

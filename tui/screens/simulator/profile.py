@@ -20,8 +20,8 @@ from rootloop.tui.screens.everywhere import file_stem
 from rootloop.tui.screens.simulator import settings
 from rootloop.tui.terminal import printable
 from rootloop.tui.views.plots.profile import profile_plots
-from rootloop.tui.views.text.bench import SEGMENTS_HELP
 from rootloop.tui.views.text.profile import simulation_lines, written_segments
+from rootloop.tui.views.text.times import SEGMENTS_HELP
 from rootloop.tui.widgets.plot_view import PlotView
 
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 LEAST_DEGREES = 5.0
 """The least step of the upper axis's ends, so that the last digit's flicker does not fill the plot."""
 _TIME = "time (s)"
+_LONG_RUN = 7200
+"""In seconds. A longer run is drawn in minutes or hours."""
 _CHANNEL_COLOURS = ("cyan", "magenta")
 
 
@@ -83,23 +85,27 @@ def _heights(values: Sequence[float], channel: Channel) -> Axis:
 
 
 def run_plots(run: RunLog) -> list[Plot]:
+    from rootloop.tui.views.plots.profile import time_axis
+
     record = run.record
+    (axis, size) = time_axis(record.time[-1]) if record.time[-1] > _LONG_RUN else (Axis(_TIME), 1.0)
+    time = record.time / size
     targets = [
-        Series(record.time, values, "set point", kind="dotted", colour="green")
+        Series(time, values, "set point", kind="dotted", colour="green")
         for values in (run.set_points if run.profile is None else [run.profile])
     ]
     if run.profile is not None:
-        targets.append(Series(record.time, run.set_points[0], "sent", kind="dotted", colour="yellow"))
+        targets.append(Series(time, run.set_points[0], "sent", kind="dotted", colour="yellow"))
     if run.planned is not None:
-        targets.append(Series(record.time, run.planned, "planned", kind="dotted", colour="magenta"))
-    measured = [Series(record.time, signal.values, signal.name) for signal in record.outputs]
+        targets.append(Series(time, run.planned, "planned", kind="dotted", colour="magenta"))
+    measured = [Series(time, signal.values, signal.name) for signal in record.outputs]
     outputs = [
-        Series(record.time, heater.averaged(record.time[-1]).at(record.time), heater.name)
+        Series(time, heater.averaged(record.time[-1]).at(record.time), heater.name)
         for heater in record.inputs
     ]
     return [
-        Plot(run.path.name, Axis(_TIME), Axis(record.outputs[0].unit), (*targets, *measured)),
-        Plot("Output", Axis(_TIME), Axis(record.inputs[0].unit), tuple(outputs)),
+        Plot(run.path.name, axis, Axis(record.outputs[0].unit), (*targets, *measured)),
+        Plot("Output", axis, Axis(record.inputs[0].unit), tuple(outputs)),
     ]
 
 

@@ -1,20 +1,17 @@
-"""The bench in words, for the screen and the subcommands alike, and what users type for it."""
+"""The bench in words, for the screen and the subcommands alike."""
 
 from __future__ import annotations
 
 import math
-import re
 import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from rootloop.core.errors import RootloopError
-from rootloop.core.units import TIME_UNITS, time_unit_of
 from rootloop.core.wording import counted
 from rootloop.devices.drivers.staging import relay_warning
 from rootloop.devices.experiments.model_run import ModelRun
 from rootloop.devices.experiments.times import spelt_time
-from rootloop.tui.formatting import number, read_number, table
+from rootloop.tui.formatting import number, table
 from rootloop.tui.views.text.actuator import stage_words
 
 if TYPE_CHECKING:
@@ -24,28 +21,6 @@ if TYPE_CHECKING:
     from rootloop.devices.experiments.base import Experiment
     from rootloop.devices.experiments.result import RunResult
     from rootloop.devices.logs.prediction import Comparison
-
-SEGMENTS_HELP = (
-    "TARGET:RATE:SOAK, parted by spaces, as in 40:5:10m 60:0:1h. RATE is the change a minute, 0 for a step"
-)
-
-
-def read_seconds(text: str) -> float:
-    """Seconds, or with a unit: `90`, `15m`, `2h`."""
-    match = re.fullmatch(r"(.*?[\d.]) ?([^\W\d]+)", text.strip().lower())
-    unit = time_unit_of("min" if match[2] == "m" else match[2]) if match else None
-    return read_number(match[1]) * TIME_UNITS[unit] if match and unit else read_number(text)
-
-
-def read_time_or_steady(text: str) -> float | None:
-    return None if text.strip().lower() == "steady" else read_seconds(text)
-
-
-def read_segments(text: str) -> tuple[tuple[float, float, float], ...]:
-    parts = [word.strip(",;").split(":") for word in text.split()]
-    if not parts or any(len(part) != 3 for part in parts):
-        raise RootloopError(f"write the segments as {SEGMENTS_HELP}")
-    return tuple((read_number(target), read_number(rate), read_seconds(soak)) for target, rate, soak in parts)
 
 
 def sentence(text: str) -> str:

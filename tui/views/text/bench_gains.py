@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
+from rootloop.devices.keeper.trials import held_gains
 from rootloop.tui.formatting import number, table
 
 if TYPE_CHECKING:
-    from rootloop.core.control.pid import Pid
     from rootloop.devices.bench import Bench
     from rootloop.devices.drivers.driver import Device
     from rootloop.devices.drivers.gains import Values
@@ -24,6 +25,9 @@ def gains_table(device: Device, which: str, columns: Mapping[str, Values]) -> li
     form, unit = device.gain_forms[which], device.channel_of(which).gain_unit
     rows = [["", *form.labels, "as Kc, Ti, Td"]]
     for title, values in columns.items():
+        if not values:
+            rows.append([title, *["-"] * len(form.labels), "a model's whole controller"])
+            continue
         try:
             pid = form.to_pid(values)
             ti = f"{number(pid.ti, 3)} s" if math.isfinite(pid.ti) else "-"
@@ -58,8 +62,9 @@ def proposal_lines(proposal: Proposal, device: Device) -> list[str]:
 
 def present_gains_line(bench: Bench, channel: int) -> str:
     """Of a loop on the computer, which starts with gains that nobody has chosen."""
-    pid = bench.read_pid(which=bench.device.heat_gains(channel))
-    return f"With no model there is no plan, and the computer runs its present gains: {pid:.3}."
+    held = held_gains(bench.client, bench.device.heat_gains(channel))
+    gains = f"{held:.3}" if isinstance(held, Pid) else "a model's whole controller"
+    return f"With no model there is no plan, and the computer runs its present gains: {gains}."
 
 
 def model_run_lines(run: ModelRun, device: Device) -> list[str]:
@@ -87,6 +92,7 @@ def rig_tuning_lines(result: RigTuning) -> list[str]:
         "worst Ms": tuning.ms_worst,
         "noise at the output (%)": tuning.activity_percent,
         "overshoot (%)": tuning.overshoot_percent,
+        "ripple": tuning.ripple,
     }
     remarks = (*result.fit.record.remarks[-1:], *result.fit.warnings[:1])
     cautions = [shortfall_line(result.gave_way, "s"), *(remark.text for remark in remarks)]
