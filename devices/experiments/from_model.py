@@ -27,7 +27,7 @@ from rootloop.core.planning.plan import Plan, RigStart
 from rootloop.core.planning.planner import CannotPlan, plan_profile
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.units import seconds_in
-from rootloop.devices.drivers.driver import USUAL_PERIOD, Device, Reading, from_celsius
+from rootloop.devices.drivers.driver import USUAL_PERIOD, Device, from_celsius
 from rootloop.devices.drivers.sending import (
     ScaledLoop,
     channel_of_loop,
@@ -38,6 +38,7 @@ from rootloop.devices.drivers.sending import (
 from rootloop.devices.experiments.answering import USUAL_ROOM
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.host_laws import ModelController
+from rootloop.devices.experiments.live_rig import Sample
 from rootloop.devices.experiments.model_run import MOST_WRITES, ModelRun, Plannable
 from rootloop.devices.experiments.step import StepTest
 from rootloop.devices.experiments.wiring import WiredLaw, Wiring, wiring
@@ -196,13 +197,14 @@ def model_run(
     asked: Plannable,
     device: Device,
     limits: Limits,
-    now: Reading,
+    trend: Sequence[Sample],
     period: float,
     progress: Progress = no_progress,
 ) -> ModelRun:
-    """From the reading that the channel has `now`. Raises if the experiment's model must not run this rig."""
+    """From where the `trend` has left the rig. Raises if the experiment's model must not run this rig."""
     assert asked.model
     asked.check(device, limits)
+    now = trend[-1].readings[asked.channel - 1]
     whole, bare = asked.model, replace(asked, model=None)
     if isinstance(bare, StepTest):
         bare = replace(bare, drive="set-point" if asked.uses_set_point(device) else "heater")
@@ -214,12 +216,12 @@ def model_run(
         return run
     run = replace(run, notes=model.loop.notes)
     if device.regulates:
-        return _in_own_loop(run, model, limits, now, period, progress)
+        return _in_own_loop(run, model, limits, trend, period, progress)
     model.check_tuned(period)
     model.check_stable(period, _targets(run), progress)
     actuator = model.actuator()
     run = replace(run, runs=model.describe_controller(), actuator=actuator)
-    run = _planned(run, model, now, actuator, period, progress)
+    run = _planned(run, model, trend, actuator, period, progress)
     if not (run.plan and (pid := model.pid)):
         return replace(run, controller=model.controller(period))
     run = replace(run, controller=pid, schedule=model.schedule)
@@ -229,12 +231,18 @@ def model_run(
 
 
 def _in_own_loop(
-    run: ModelRun, model: ChannelModel, limits: Limits, now: Reading, period: float, progress: Progress
+    run: ModelRun,
+    model: ChannelModel,
+    limits: Limits,
+    trend: Sequence[Sample],
+    period: float,
+    progress: Progress,
 ) -> ModelRun:
     """The controller is given the model's PID, and a set point that is shaped for it."""
     device, (low, high) = model.device, model.own.output_range
+    now = trend[-1].readings[model.channel]
     cools = device.cooling == "with heat" or run.asked.cool or now.cooling
-    plan = partial(_planned, model=model, now=now, actuator=Actuator(-high if cools else low, high))
+    plan = partial(_planned, model=model, trend=trend, actuator=Actuator(-high if cools else low, high))
     try:
         check_sendable(device, model.channel)
     except RootloopError as error:
@@ -275,15 +283,14 @@ def _with_gains(run: ModelRun, model: ChannelModel, reading: float, progress: Pr
 
 
 def _unshaped(run: ModelRun, cause: str) -> ModelRun:
-    """The plan is still shown, as the best that the rig could do."""
     note = f"The controller is sent the plain set point, and may do worse than planned, since {cause}."
-    return _noted(replace(run, plan=run.plan and replace(run.plan, shaped=()), follows_plan=False), note)
+    return _noted(replace(run, plan=run.plan and replace(run.plan, shaped=()), is_only_shown=True), note)
 
 
 def _planned(
     run: ModelRun,
     model: ChannelModel,
-    now: Reading,
+    trend: Sequence[Sample],
     actuator: Actuator,
     period: float,
     progress: Progress,
@@ -291,14 +298,24 @@ def _planned(
 ) -> ModelRun:
     if (plant := model.plant) is None:
         return _noted(run, "There is no plan, since the plant has several dead times.")
+    now = trend[-1].readings[model.channel]
+    history = [(trend[-1].time - each.time, each.readings[model.channel].output or 0.0) for each in trend]
     start, rest = RigStart(now.measurement, now.output or 0.0), model.operating_point
     try:
         plan = plan_profile(
-            plant, run.asked.profile, start, actuator, period, rest=rest, progress=progress, **own_loop
+            plant,
+            run.asked.profile,
+            start,
+            actuator,
+            period,
+            rest=rest,
+            history=history,
+            progress=progress,
+            **own_loop,
         )
     except CannotPlan as error:
         return _noted(run, f"There is no plan, so the controller runs alone: {error}.")
-    return replace(run, plan=plan, follows_plan=True)
+    return replace(run, plan=plan)
 
 
 def _write_step(plan: Plan, degree: float) -> float:

@@ -45,7 +45,7 @@ class ModelRun(Experiment):
     source, runs: the model's name; and which controller runs, in words.
     notes: what the user should know before agreeing.
     plan, plant: for the output to follow, and for the guard. Either is None if the model gives none.
-    follows_plan: False if the plan is only shown.
+    is_only_shown: the plan is not followed, but tells the best that the rig could do.
     controller: what the computer runs; or the PID that a controller with its own loop runs.
     schedule, inverse, tuned_at: how a PID follows the curve while it corrects a plan; see `PlannedLaw`.
     actuator: the lowest and highest output, and its rate.
@@ -58,7 +58,7 @@ class ModelRun(Experiment):
     runs: str = ""
     notes: tuple[str, ...] = ()
     plan: Plan | None = None
-    follows_plan: bool = False
+    is_only_shown: bool = False
     plant: Curve | None = None
     controller: Pid | ModelController | None = None
     schedule: GainSchedule | None = None
@@ -78,7 +78,7 @@ class ModelRun(Experiment):
 
     @property
     def is_planned(self) -> bool:
-        return self.follows_plan
+        return self.plan is not None and not self.is_only_shown
 
     def uses_set_point(self, device: Device) -> bool:
         return self.asked.uses_set_point(device)
@@ -111,7 +111,7 @@ class ModelRun(Experiment):
         yield from self.asked.prepare(rig)
 
     def perform(self, rig: LiveRig) -> Steps[Findings]:
-        if self.controller is None or not (rig.host or self.follows_plan):
+        if self.controller is None or not (rig.host or self.is_planned):
             return (yield from self.asked.perform(rig))
         channel, profile = self.channel - 1, self.asked.profile
         if isinstance(self.asked, StepTest):

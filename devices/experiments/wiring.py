@@ -210,4 +210,5 @@ def wiring(model: Model, device: Device, channels: Sequence[int] | None = None) 
         model = (
             model if device.regulates else with_bench_stage(model, column, device.channels[channel], scale)
         )
-    return Wiring(model, device, measurements, outputs, factors, tuple(scales))
+    # It is we who run it, whatever firmware it was tuned for.
+    return Wiring(model.with_table("target", None), device, measurements, outputs, factors, tuple(scales))

@@ -40,8 +40,9 @@ def prepared(
     check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)
     _drive_as(client, ChannelModel(experiment.model, client.device, experiment.channel - 1).wiring)
     client.ask(requests.Refresh())
-    now = client.trend[-1].readings[experiment.channel - 1]
-    return model_run(experiment, client.device, client.status.limits, now, period, progress)
+    return model_run(
+        experiment, client.device, client.status.limits, list(client.trend.copy()), period, progress
+    )
 
 
 def _drive_as(client: KeeperClient, wiring: Wiring) -> None:

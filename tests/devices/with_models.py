@@ -25,7 +25,7 @@ def model_of(rig, gain=1.0, pace=1.0):
 def prepared(session, experiment, period):
     """The run that `Bench.start` would send the keeper."""
     rig = session.rig
-    return model_run(experiment, rig.device, rig.limits, rig.readings[experiment.channel - 1], period)
+    return model_run(experiment, rig.device, rig.limits, list(session.trend), period)
 
 
 def begin(session, experiment, period):

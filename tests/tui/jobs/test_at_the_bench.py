@@ -73,6 +73,8 @@ async def test_autotune_and_hold_overnight():
 async def test_a_kilns_firing():
     """With the model that an earlier autotune would have left."""
     async with running("kiln") as user:
+        assert "Esc back" in user.screen
+        await user.press("escape")
         await emulate(user, "arduino", {"Speed": "5000", "Plant": "kiln"})
         await take(user, "profile")
         assert "150/h" in said(user)
