@@ -22,6 +22,7 @@ from rootloop.core.errors import RootloopError, type_name
 from rootloop.core.results import UNITS
 
 _PLAIN = frozenset({int, float, str, type(None)})
+_CHECKED: set[type] = set()
 _FUNCTIONS = ("TransferFunction", "DelaySystem", "Pid")
 _ADVICE = {
     "Model": "open_model, Model.single_loop and Model.of make one",
@@ -105,11 +106,11 @@ class _Arguments:
         raise _refusal(value, hint, self._what(name))
 
 
-@cache
 def _check_calls_of(cls: type) -> None:
     """Its constructor and public methods, and those that it inherits from our own classes."""
-    if not cls.__module__.startswith("rootloop.") or issubclass(cls, BaseException | Enum):
+    if cls in _CHECKED or not cls.__module__.startswith("rootloop.") or issubclass(cls, BaseException | Enum):
         return
+    _CHECKED.add(cls)
     for base in cls.__bases__:
         _check_calls_of(base)
     for name, member in list(vars(cls).items()):

@@ -21,7 +21,6 @@ from rootloop.core.loop.running import RunningLoop
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
 
-DEFAULT_MS = 2.0
 MAX_POINTS = 200
 """Along each axis."""
 _AT_ONCE = 1_000_000

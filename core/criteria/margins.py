@@ -20,6 +20,8 @@ from rootloop.core.frequency.logarithm import TURN, off_locus, safe_exp
 from rootloop.core.frequency.sampled import SampledResponse
 from rootloop.core.results import FREQUENCY, TIME, result
 
+FRAGILE_MS = 2.0
+"""Above this peak sensitivity a small change of the plant makes the loop ring."""
 _SPREAD = np.linspace(0, 1, 33)
 
 

@@ -31,7 +31,7 @@ Origins = list[int | None]
 """For each item of an array, the index that it had in the file, if it was there."""
 
 _PLACES = (*(("plant", key) for key in (*NAME_KEYS, "matrix")), ("controller", "matrix"))
-_STAND_IN = f"array-{os.urandom(8).hex()}-"
+_PLACEHOLDER = f"array-{os.urandom(8).hex()}-"
 _RESPELLED = re.compile("[;#%=>z]|tf|TransferFunction")
 """What is in any cell whose text in memory may differ from its text in the file."""
 _PLAIN_ROW = re.compile(r'\["[^"\\]*+"(?>, "[^"\\]*+")*+\]')
@@ -85,10 +85,10 @@ def model_to_toml(model: Model) -> str:
         wanted["time_unit"] = model.time_unit
     for index, (table, key) in enumerate(_PLACES):
         if index in arrays:
-            wanted.setdefault(table, dict(data.get(table, {})))[key] = f"{_STAND_IN}{index}"
+            wanted.setdefault(table, dict(data.get(table, {})))[key] = f"{_PLACEHOLDER}{index}"
     wanted |= {name: table for name, table in model.tables.items() if name not in CORE_KEYS}
     text = updated(text, plain_data(wanted))
-    text = re.sub(f'"{_STAND_IN}(\\d)"', lambda stand_in: arrays[int(stand_in.group(1))], text)
+    text = re.sub(f'"{_PLACEHOLDER}(\\d)"', lambda placeholder: arrays[int(placeholder.group(1))], text)
     if len(text.encode(errors="replace")) + text.count("\n") > MAX_BYTES:
         raise RootloopError(f"the model's file would be above the limit of {MAX_BYTES / 1e6:g} MB")
     return text
@@ -101,7 +101,7 @@ def _lift_arrays(source: str) -> tuple[str, dict[int, str]]:
     data = tomllib.loads(_replaced(source, {span: f'"{number}"' for number, span in enumerate(spans)}))
     found = {index: data.get(table, {}).get(key) for index, (table, key) in enumerate(_PLACES)}
     ours = {index: spans[int(number)] for index, number in found.items() if isinstance(number, str)}
-    text = _replaced(source, {span: f'"{_STAND_IN}{index}"' for index, span in ours.items()})
+    text = _replaced(source, {span: f'"{_PLACEHOLDER}{index}"' for index, span in ours.items()})
     return text, {index: source[start:end] for index, (start, end) in ours.items()}
 
 

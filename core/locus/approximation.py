@@ -65,8 +65,8 @@ class Approximation:
         above = below if above is None else above
         zeros = tuple(-root / function.delay for root in _pade_roots(above, below))
         poles = tuple(root / function.delay for root in _pade_roots(below, above))
-        stand_in = TransferFunction(1.0, zeros, poles)
-        return replace(function, delay=0.0) * (stand_in / stand_in.dc_gain)
+        rational = TransferFunction(1.0, zeros, poles)
+        return replace(function, delay=0.0) * (rational / rational.dc_gain)
 
 
 def read_pade(text: str) -> Approximation:

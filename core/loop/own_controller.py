@@ -1,4 +1,4 @@
-"""A loop's own controller, which in a cascade or a decoupler is no single element of the controller matrix."""
+"""A loop's own controller, which in a cascade or a decoupler is no single element of the matrix."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class SchemeLoop:
         return [stage for stage in self.scheme.stages if stage.inner == self.output]
 
     def cells(self, model: Model) -> tuple[tuple[int, int], ...]:
-        """The elements, by input and output, that are in proportion to the controller's gain. Its own is first."""
+        """The elements, by input and output, that the controller's gain multiplies. Its own is first."""
         if stage := self.stage:
             inputs = dict.fromkeys([stage.driven, *(j for j, _ in stage_links(model, stage))])
             return tuple((j, self.output) for j in inputs)

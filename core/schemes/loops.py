@@ -11,6 +11,7 @@ from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.analysis.reduced import reduced_plant
 from rootloop.core.arrays import Complexes, Floats
 from rootloop.core.control.pid import Pid
+from rootloop.core.criteria.margins import FRAGILE_MS
 from rootloop.core.criteria.small_signal import small_signal_stability
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
@@ -24,8 +25,7 @@ from rootloop.core.loop.scenario import Scenario
 from rootloop.core.loop.scheme import check_staged
 from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress
-from rootloop.core.schemes.sampling import quick_stand_in
-from rootloop.core.tuning.assessment import FRAGILE_MS
+from rootloop.core.schemes.sampling import unsampled_if_fine
 from rootloop.core.tuning.design import DEFAULT_MS, DIGITS, TuningGoals
 from rootloop.core.tuning.rules import OPTIMAL, RULES, design, task_for
 from rootloop.core.tuning.target import ANY_CONTROLLER
@@ -80,7 +80,7 @@ class Method:
 
 
 def part_of(loop: RunningLoop, outputs: Sequence[int], inputs: Sequence[int]) -> RunningLoop:
-    """These signals alone, with their sampling, noise and limits, with no scheme and no changes, and averaged."""
+    """These signals alone and averaged, with their sampling, noise and limits, but no scheme or changes."""
     model, old = replace(loop.model.rearranged(outputs, inputs), tables={}), loop.scenario
     scenario = Scenario(
         sample_period=old.sample_period,
@@ -196,7 +196,7 @@ def _peaks(
     """
 
     def of(each: RunningLoop) -> Floats | None:
-        is_stable = small_signal_stability(quick_stand_in(each), progress).stable
+        is_stable = small_signal_stability(unsampled_if_fine(each), progress).stable
         return own_sensitivities(each.model, each.sample_period) if is_stable else None
 
     if (ms := of(loop)) is None:

@@ -19,7 +19,7 @@ from rootloop.core.loop.tables import Table
 from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress
 from rootloop.core.results import result
-from rootloop.core.schemes.sampling import quick_stand_in
+from rootloop.core.schemes.sampling import unsampled_if_fine
 from rootloop.core.simulation.trial import default_duration
 from rootloop.core.tuning.design import redesigned
 
@@ -126,7 +126,7 @@ def step_tests(
     progress: Progress,
 ) -> list[StepComparison]:
     """`steps` are signals, each with whether it is an input."""
-    loop = quick_stand_in(loop.averaged())  # a relay's ripple would swamp a unit step
+    loop = unsampled_if_fine(loop.averaged())  # a relay's ripple would swamp a unit step
     plain = plain and plain.averaged().sampled_every(loop.sample_period)
     if not small_signal_stability(loop, progress).stable:
         return []

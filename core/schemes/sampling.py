@@ -22,7 +22,7 @@ def loop_to_design(model: Model | RunningLoop) -> RunningLoop:
     return loop
 
 
-def quick_stand_in(loop: RunningLoop) -> RunningLoop:
+def unsampled_if_fine(loop: RunningLoop) -> RunningLoop:
     """For trials and comparisons: continuous, if a step lasts very many periods and the hold hardly lags."""
     period = loop.sample_period
     if period and natural_span(loop.model) > USUAL_PERIODS * period:

@@ -23,7 +23,7 @@ from rootloop.core.simulation.fine_sampling import (
     quickest_likeness,
 )
 from rootloop.core.tuning.design import DEFAULT_ACTIVITY, TuningGoals, pid_in
-from rootloop.core.tuning.seen import stand_in
+from rootloop.core.tuning.effective_plant import simple_model
 from rootloop.core.tuning.sensitivity import frequency_samples
 
 _SMALLER = (0.7, 0.45, 0.25)
@@ -105,7 +105,7 @@ def large_step_size(loop: RunningLoop) -> float | None:
     """
     loop = loop.single(loop.in_view) if loop.in_scheme and loop.in_scheme.stage else loop
     limit = actuator_limit(loop)
-    if limit is None or loop.elements[0].is_zero or (plant := stand_in(loop).plant).integrators < 0:
+    if limit is None or loop.elements[0].is_zero or (plant := simple_model(loop).plant).integrators < 0:
         return None
     room = greater_room(limit)
     if (path := loop.curved) and (path.output, path.input) == _names(loop):
@@ -167,7 +167,7 @@ def large_step(loop: RunningLoop, duration: float, progress: Progress) -> LargeS
     if size is None:
         return None
     # At its limit the actuator is slower than the loop would have it.
-    plant = stand_in(loop).plant
+    plant = simple_model(loop).plant
     duration += min(2 * plant.response_time, 100 * duration)
     if plant.integrators > 0:
         duration += 10 * plant.response_time

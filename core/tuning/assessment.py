@@ -27,13 +27,12 @@ from rootloop.core.results import TIME, result
 from rootloop.core.simulation.metrics import StepMetrics
 from rootloop.core.tuning.actuator import LargeStep, large_step, output_noise
 from rootloop.core.tuning.design import INTEGRAL, kind_of, pid_in
+from rootloop.core.tuning.effective_plant import small_signals
 from rootloop.core.tuning.responses import load_iae, small_step
 from rootloop.core.tuning.ripple import ripple, ripple_notes
-from rootloop.core.tuning.seen import small_signals
 from rootloop.core.tuning.sensitivity import frequency_samples
 from rootloop.core.tuning.timing import ALLOWANCE
 
-FRAGILE_MS = 2.0
 NOISY_PERCENT = 10.0
 PRESENT, TYPED = "present", "typed"
 """These stand for a rule's name where the gains came from none."""

@@ -14,7 +14,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop, running_loop
 from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress, no_progress
-from rootloop.core.tuning.seen import small_signals, stand_in
+from rootloop.core.tuning.effective_plant import simple_model, small_signals
 from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController
 
 KINDS = ("p", "pi", "pid")
@@ -94,13 +94,13 @@ class Task:
 
     @cached_property
     def sign(self) -> float:
-        return action_sign(stand_in(self.loop).plant)
+        return action_sign(simple_model(self.loop).plant)
 
     @cached_property
     def plant(self) -> TransferFunction:
         """Direct-acting, with one dead time, and later by half a period, as a held output is on average."""
         late = TransferFunction(self.sign, delay=(self.loop.sample_period or 0.0) / 2)
-        return late * stand_in(self.loop).plant
+        return late * simple_model(self.loop).plant
 
     @property
     def present(self) -> Pid | None:

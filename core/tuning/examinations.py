@@ -28,13 +28,13 @@ from rootloop.core.tuning.actuator import (
 )
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.design import DEFAULT_MS
+from rootloop.core.tuning.effective_plant import at_unit_gain, simple_model, small_signals
 from rootloop.core.tuning.methods.baker import baker_model, reentry_limit, zero_for_break_point
 from rootloop.core.tuning.methods.placement import zero_prefilter
 from rootloop.core.tuning.methods.reduction import LowOrder, ReactionCurve, reaction_curve
 from rootloop.core.tuning.overshoot_cure import OvershootCure, overshoot_cure
 from rootloop.core.tuning.region import StableRegion, stable_region
 from rootloop.core.tuning.robustness import USUAL_CHANGE, Robustness, check_robustness
-from rootloop.core.tuning.seen import at_unit_gain, small_signals, stand_in
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Subject:
     @property
     def plant(self) -> TransferFunction:
         """With one dead time."""
-        return stand_in(self.tuning.loop).plant
+        return simple_model(self.tuning.loop).plant
 
     @property
     def unit(self) -> str:

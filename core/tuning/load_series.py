@@ -12,21 +12,14 @@ from rootloop.core.frequency.whole.gain import loop_gain
 from rootloop.core.frequency.whole.values import solved
 from rootloop.core.loop.controller import is_cured, natural_span
 from rootloop.core.loop.running import RunningLoop
-from rootloop.core.tuning.seen import at_unit_gain
+from rootloop.core.tuning.at_frequencies import fourier_points
+from rootloop.core.tuning.effective_plant import at_unit_gain
 
-_FADING = 5.0
 _POINTS = 8192
 _LEFT_OVER = 5e-5
 """The share of the IAE that may lie in the last quarter of the span, or beyond it."""
 _AGREEMENT = 2e-3
 """Between a series and its first half. What error remains is then that of a simulation, about 3e-4."""
-
-
-def fourier_points(span: float, points: int) -> tuple[Complexes, Floats]:
-    """For a response over `span`: each s, and the fading to undo after."""
-    share = np.arange(points + 1) / points
-    s = np.asarray((_FADING + 2j * math.pi * points * share) / (2 * span), dtype=complex)
-    return s, np.exp(_FADING / 2 * share[:-1])
 
 
 def series_iae(loop: RunningLoop) -> float | None:

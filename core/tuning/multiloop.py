@@ -25,13 +25,14 @@ from rootloop.core.loop.running import RunningLoop
 from rootloop.core.model.model import Model
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import FREQUENCY, result
+from rootloop.core.tuning.at_frequencies import turned
 from rootloop.core.tuning.design import DIGITS, Design, TuningGoals, one_loop, redesigned
+from rootloop.core.tuning.effective_plant import paths_of
 from rootloop.core.tuning.joint import JointDesign, jointly
 from rootloop.core.tuning.methods.placement import zero_prefilter
 from rootloop.core.tuning.optimal.rule import check_has_a_best
-from rootloop.core.tuning.paired import PairedSamples, paired_part, timings, turned
+from rootloop.core.tuning.paired import PairedSamples, paired_part, timings
 from rootloop.core.tuning.rules import OPTIMAL, design, is_pid, task_for
-from rootloop.core.tuning.seen import paths_of
 from rootloop.core.tuning.target import ANY_CONTROLLER
 from rootloop.core.tuning.timing import ALLOWANCE
 

@@ -24,7 +24,7 @@ from rootloop.core.simulation.fine_sampling import SAMPLES_A_RADIAN, finely_samp
 from rootloop.core.simulation.metrics import SETTLING_BAND, StepMetrics, step_metrics
 from rootloop.core.tuning.actuator import large_step_size, run_at_limits
 from rootloop.core.tuning.design import one_loop
-from rootloop.core.tuning.seen import small_signals, stand_in
+from rootloop.core.tuning.effective_plant import simple_model, small_signals
 
 STEPS = 6000
 
@@ -98,7 +98,7 @@ def overshoot_cure(
     if not stability(small_signals(loop)).stable:
         raise RootloopError("the loop is not stable, so there is no overshoot to cure")
     if size is None:
-        seen = stand_in(loop).plant
+        seen = simple_model(loop).plant
         held = significant(abs(seen.dc_gain), 4) if seen.integrators == 0 else 1.0
         size = large_step_size(loop) or held
     if not 1e-30 <= abs(size) <= 1e30:

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rootloop.core.arrays import Complexes, Floats
+from rootloop.core.arrays import Complexes
 from rootloop.core.control.pid import Pid
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.model.matrix import TransferMatrix
-from rootloop.core.tuning.seen import matrix_values
-from rootloop.core.tuning.sensitivity import pid_values, trapezoid_s
+from rootloop.core.tuning.at_frequencies import pid_values, trapezoid_s
+from rootloop.core.tuning.effective_plant import matrix_values
 from rootloop.core.tuning.timing import mistimed
 
 
@@ -38,8 +38,3 @@ class PairedSamples:
     def differences(self, pids: Mapping[int, Pid], plants: int | slice = 0) -> Complexes:
         """I + GK, on one of the plants or on several."""
         return np.asarray(np.eye(len(pids)) + self.values[plants] * self.gains(pids)[:, None, :])
-
-
-def turned(signs: Complexes) -> Floats:
-    """The angle through which a determinant turns along the last axis. Stability changes only with it."""
-    return np.asarray(np.angle(signs[..., 1:] / signs[..., :-1]).sum(axis=-1))

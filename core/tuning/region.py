@@ -16,7 +16,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import TIME, result
 from rootloop.core.tuning.design import DEFAULT_MS, action_sign, one_loop, time_scales
-from rootloop.core.tuning.seen import stand_in
+from rootloop.core.tuning.effective_plant import simple_model
 from rootloop.core.tuning.sensitivity import Ranges, frequency_samples
 
 RAYS = 90
@@ -83,8 +83,8 @@ def stable_region(
     [True, False]
     """
     loop = one_loop(plant)
-    sign = action_sign(stand_in(loop).plant)
-    direct = sign * stand_in(loop).plant
+    sign = action_sign(simple_model(loop).plant)
+    direct = sign * simple_model(loop).plant
 
     def along(ti: float) -> Ranges:
         return stable_gains(loop.with_controller(replace(pid, kc=sign, ti=ti).transfer_function()))

@@ -7,8 +7,8 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.loop.controller import natural_span
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.progress import Progress
+from rootloop.core.tuning.effective_plant import small_signals
 from rootloop.core.tuning.load_series import series_iae
-from rootloop.core.tuning.seen import small_signals
 
 _MANY_PERIODS = 100_000
 """Stepping through so many costs more than a series does."""

@@ -7,7 +7,7 @@ import numpy as np
 from rootloop.core.loop.running import RunningLoop
 
 MOST_AT_WINDOW = 0.1
-"""The gain round a loop at its relay's frequency. The ripple then moves the output by at most 6 % of its range.
+"""The gain round a loop at its relay's frequency. The ripple then moves the output by 6 % at most.
 With twice as much it drives the output into its limits, and the window is no longer just a dead time."""
 _HARMONICS = 1024
 

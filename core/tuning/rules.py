@@ -24,10 +24,10 @@ from rootloop.core.tuning.design import (
     knows_the_rig,
     one_loop,
 )
+from rootloop.core.tuning.effective_plant import simple_model
 from rootloop.core.tuning.methods import baker, locus_gains, model_rules, smith, ziegler_nichols
 from rootloop.core.tuning.methods.placement import place
 from rootloop.core.tuning.optimal.rule import optimal
-from rootloop.core.tuning.seen import stand_in
 from rootloop.core.tuning.target import ANY_CONTROLLER, TargetController, target_for
 
 
@@ -154,7 +154,7 @@ def design(rule: str, task: Task, others: Iterable[Design] | None = None) -> Des
         raise RootloopError("the plant's numbers are too large or too small for this rule") from None
     if rule == OPTIMAL:
         return found
-    if (model := stand_in(task.loop)).up_to < math.inf:
+    if (model := simple_model(task.loop)).up_to < math.inf:
         unit = task.loop.model.time_unit
         reach = f"within {model.error:.0%} up to {model.up_to:.3g} rad/{unit}"
         note = f"The rule saw {model.plant:.4}, which is {reach}."

@@ -19,8 +19,15 @@ from rootloop.core.frequency.grid import frequency_grid, near_nyquist
 from rootloop.core.frequency.logarithm import TURN
 from rootloop.core.frequency.whole.gain import loop_gain
 from rootloop.core.loop.running import RunningLoop
+from rootloop.core.tuning.at_frequencies import NoiseSpectrum, pid_values, trapezoid_s, turned
 from rootloop.core.tuning.design import action_sign
-from rootloop.core.tuning.seen import at_unit_gain, paths_of, seen_values, small_signals, stand_in
+from rootloop.core.tuning.effective_plant import (
+    at_unit_gain,
+    paths_of,
+    seen_values,
+    simple_model,
+    small_signals,
+)
 from rootloop.core.tuning.timing import ALLOWANCE, mistimed
 
 Ranges = list[tuple[float, float]]
@@ -28,27 +35,6 @@ Ranges = list[tuple[float, float]]
 STEEP_ALLOWANCE = 1.45
 """The factor by which Ms may be higher if the actuator is as steep as a test leaves open. That is unlikely,
 so the loop need only be safe: the usual bound of 1.6 stays below 2.5, with room for the fit's own error."""
-
-
-def pid_values(pid: Pid, w: Complexes, period: float | None) -> Complexes:
-    """From the measurement to minus the output, at each s or, if sampled, each w = (2/h)(z - 1)/(z + 1)."""
-    values = 1 + (1 / pid.ti) / w
-    if pid.td:
-        # The backward difference that stands for an ideal derivative is a lag of half a period.
-        lag = pid.derivative_lag or (period / 2 if period and not pid.tf else 0.0)
-        values += pid.td * w / (lag * w + 1)
-    return np.asarray(pid.kc * values / (pid.tf * w + 1) if pid.tf else pid.kc * values)
-
-
-def trapezoid_s(s: Complexes, period: float | None) -> Complexes:
-    """The w at which a controller is evaluated, where a held plant is at z = exp(s·period)."""
-    return np.asarray(2 / period * np.tanh(s * period / 2)) if period else s
-
-
-def noise_shares(omega: Floats) -> Floats:
-    """The share of white noise's power that lies nearest to each frequency, the last being Nyquist's."""
-    edges = np.concatenate([[0.0], (omega[1:] + omega[:-1]) / 2, omega[-1:]])
-    return np.asarray(np.diff(edges) / edges[-1])
 
 
 class FrequencySamples:
@@ -60,7 +46,7 @@ class FrequencySamples:
     """
 
     def __init__(self, loops: Sequence[RunningLoop], steeper: float = 1.0) -> None:
-        first, period = stand_in(loops[0]).plant, loops[0].sample_period
+        first, period = simple_model(loops[0]).plant, loops[0].sample_period
         paths = [path for loop in loops for path in paths_of(loop.model.plant)]
         ripple = 12.0 if loops[0].is_plain else 40.0
         omega = frequency_grid(
@@ -80,7 +66,7 @@ class FrequencySamples:
         self.allowance, rows = np.repeat([1.0, ALLOWANCE, STEEP_ALLOWANCE], counts), rows + steep
         self._values, self._phase, self._offset = (np.array(column) for column in zip(*rows, strict=True))
         self._endless = bool(period) or any(path.delay for path in paths)
-        self._shares = noise_shares(omega)
+        self._noise = NoiseSpectrum(omega, period)
 
     def _of_plain(self, loop: RunningLoop) -> tuple[Complexes, Floats, int]:
         """The values, their phase, and the half turns that a stable loop's count must come to."""
@@ -90,7 +76,7 @@ class FrequencySamples:
         return response.values(self.w.imag), phase, growing + round(response.phase(0.0) / math.pi)
 
     def _of_whole(self, loop: RunningLoop, like: TransferFunction) -> tuple[Complexes, Floats, int]:
-        """It has a stand-in, so it is stable. The phase is followed with that one's dead time taken out."""
+        """It has a simple model, so it is stable. The phase is followed less that model's dead time."""
         values = self.sign * seen_values(loop)(np.asarray(1j * self.omega))
         lag = self.omega * like.delay + like.integrators * math.pi / 2
         return values, np.unwrap(np.angle(values * np.exp(1j * lag))) - lag, 0
@@ -129,24 +115,20 @@ class FrequencySamples:
         """Ms on each plant, and infinity where the curve passes -1 otherwise than on the first."""
         loop = controller * self._values
         difference = 1 + loop
-        turned = np.angle(difference[:, 1:] / difference[:, :-1]).sum(axis=1)
+        angles = turned(difference)
         # Where dead time turns the phase far between two samples, the curve may point at -1 there.
         whirls = np.abs(np.diff(self._phase)) > 1
         nearest = np.where(whirls, np.abs(1 - np.abs(loop[:, 1:])), np.abs(difference[:, 1:])).min(axis=1)
-        return np.where(np.abs(turned - turned[0]) > 0.75 * math.pi, np.inf, 1 / nearest)
+        return np.where(np.abs(angles - angles[0]) > 0.75 * math.pi, np.inf, 1 / nearest)
 
     def least_peak(self, controller: Complexes) -> float:
         """The first loop's Ms is at least this."""
         return float(1 / np.abs(1 + controller * self._values[0]).min())
 
     def noise_gains(self, controller: Complexes) -> Floats:
-        """The RMS of the controller's output on each given plant, for noise of RMS 1 in the measurement.
-
-        A sampled loop's noise is white. Without a period its spectrum is unknown, so the worst is taken.
-        """
+        """The RMS of the controller's output on each given plant, for noise of RMS 1 in the measurement."""
         through = controller / (1 + controller * self._values[: self.given])
-        power = through.real**2 + through.imag**2
-        return np.asarray(np.sqrt(power @ self._shares if self.period else power.max(axis=1)))
+        return np.asarray(np.sqrt(self._noise.power_through(through)))
 
     def gains_within(self, ms: float, shape: Complexes) -> Ranges:
         """The rising ranges of gain in which every loop is stable with Ms at most `ms`, or its allowance.

@@ -38,11 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sweep", metavar="FIRST,LAST[,STEP]", type=read_numbers, help="list the poles at these gains"
     )
-    stand_in = parser.add_mutually_exclusive_group()
-    stand_in.add_argument(
+    approximation = parser.add_mutually_exclusive_group()
+    approximation.add_argument(
         "--pade", metavar="ORDER", type=read_pade, help="overlay this approximation's locus; 0/1 is a lag"
     )
-    stand_in.add_argument("--taylor", metavar="ORDER", type=int, help="the same, for the Taylor series")
+    approximation.add_argument("--taylor", metavar="ORDER", type=int, help="the same, for the Taylor series")
     view = parser.add_mutually_exclusive_group()
     view.add_argument(
         "--phase-map", metavar="DEG", nargs="?", const=5.0, type=read_positive, help="plot Baker's phase map"
@@ -69,11 +69,11 @@ def run(args: argparse.Namespace) -> Output:
         "window": [locus.window.xmin, locus.window.xmax, locus.window.ymax],
     }
     lines = [*chosen.heading(verdict), *_gain_lines(chosen, gains, negative)]
-    stand_in = args.pade if args.taylor is None else Approximation("taylor", args.taylor)
-    if stand_in:
-        wrong = root_locus(stand_in.of(loop), locus.window, negative=negative)
+    approximation = args.pade if args.taylor is None else Approximation("taylor", args.taylor)
+    if approximation:
+        wrong = root_locus(approximation.of(loop), locus.window, negative=negative)
         data["approximate_stable_gains"] = wrong.stable_gains
-        lines.append(f"{stand_in} would say {loop_text.ranges(wrong.stable_gains)}")
+        lines.append(f"{approximation} would say {loop_text.ranges(wrong.stable_gains)}")
     lines += [
         "",
         *loop_text.continuous_note(running, "locus and its landmarks"),
@@ -90,9 +90,9 @@ def run(args: argparse.Namespace) -> Output:
         window, signed = args.window or _framed(loop, negative, args), -loop if negative else loop
         drawn = locus if window == locus.window else root_locus(loop, window, negative=negative)
         shown = [branch_series(drawn.branches)]
-        if stand_in:
-            branches = root_locus(stand_in.of(loop), window, negative=negative).branches
-            shown.append(branch_series(branches, str(stand_in), dotted=True))
+        if approximation:
+            branches = root_locus(approximation.of(loop), window, negative=negative).branches
+            shown.append(branch_series(branches, str(approximation), dotted=True))
         if steps:
             shown.append(marks([s for step in steps for s in step.poles], "+", "green", "sweep"))
         if args.phase_map:

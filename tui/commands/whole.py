@@ -2,8 +2,9 @@
 
 import argparse
 
-from rootloop.core.analysis.gain_map import DEFAULT_MS, GainMap, gain_map
+from rootloop.core.analysis.gain_map import GainMap, gain_map
 from rootloop.core.analysis.whole_plant import LoopWithin, review_whole
+from rootloop.core.criteria.margins import FRAGILE_MS
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import RunningLoop
 from rootloop.tui.commands.arguments import (
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ms",
         metavar="LIMIT",
         type=whole_text.read_limit,
-        help=f"mark where the map is within this peak sensitivity; default {DEFAULT_MS:g}",
+        help=f"mark where the map is within this peak sensitivity; default {FRAGILE_MS:g}",
     )
 
 
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> Output:
     lines = [*whole_text.summary(review), "", *whole_text.loop_lines(review)]
     if found is None:
         return Output(data, lines)
-    limit = args.ms or DEFAULT_MS
+    limit = args.ms or FRAGILE_MS
     data["map"] = {
         "loops": [output + 1 for output in found.outputs],
         **keys_of(found, without=("outputs", "present")),

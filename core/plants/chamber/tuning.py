@@ -15,7 +15,8 @@ from rootloop.core.plants.chamber.sampled import SETTLING_BAND
 from rootloop.core.plants.chamber.study import ChamberStudy
 from rootloop.core.progress import Progress, no_progress
 
-DEFAULT_MS = 1.7
+CHAMBER_MS = 1.7
+"""The usual bound on Ms when a chamber is tuned."""
 MAX_TUNING_SAMPLES = 20_000
 _STARTS, _POLISH_RUNS = 3, 200
 # Any design within the bounds costs less than this, and any other more.
@@ -26,7 +27,7 @@ def tune_chamber(
     study: ChamberStudy,
     *,
     overshoot: float = SETTLING_BAND,
-    ms: float = DEFAULT_MS,
+    ms: float = CHAMBER_MS,
     progress: Progress = no_progress,
 ) -> ChamberStudy:
     """The `ChamberStudy` with the PID of least ITAE that a search finds.

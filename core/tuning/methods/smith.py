@@ -9,8 +9,8 @@ from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.tuning.actuator import most_noise_gain
 from rootloop.core.tuning.design import DEFAULT_MS, Design, Task
+from rootloop.core.tuning.effective_plant import simple_model
 from rootloop.core.tuning.methods.reduction import half_rule
-from rootloop.core.tuning.seen import stand_in
 from rootloop.core.tuning.sensitivity import frequency_samples
 
 LEAST_SHARE = 0.5
@@ -19,7 +19,7 @@ LEAST_SHARE = 0.5
 
 def smith_predictor(task: Task) -> Design:
     """The PI cancels the lag, so the loop answers as a lag of λ after the dead time."""
-    plant = task.sign * stand_in(task.loop).plant
+    plant = task.sign * simple_model(task.loop).plant
     if plant.integrators or any(pole.real >= 0 for pole in plant.poles):
         raise RootloopError("a predictor rejects loads only on a plant that settles by itself")
     if not plant.delay or plant.delay < LEAST_SHARE * (plant.response_time - plant.delay):

@@ -6,29 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from rootloop.core.arrays import Complexes, Floats
+from rootloop.core.tuning.at_frequencies import fourier_terms, trapezoid_s
 from rootloop.core.tuning.design import Task
-from rootloop.core.tuning.load_series import fourier_points
-from rootloop.core.tuning.seen import seen_values, stand_in
-from rootloop.core.tuning.sensitivity import trapezoid_s
+from rootloop.core.tuning.effective_plant import seen_values, simple_model
 
 _POINTS = 512
-
-
-def fourier_terms(span: float, points: int, period: float | None) -> tuple[Complexes, Complexes, Floats]:
-    """For a step response over `span`: each s, the step's transform there, and the fading to undo after."""
-    s, growth = fourier_points(span, points)
-    step = -period / np.expm1(-s * period) if period else 1 / s
-    if not period or points < round(span / period):
-        # Lanczos's factors damp the ripple of a series that is cut short.
-        step = step * np.sinc(np.arange(points + 1) / points)
-    return s, np.asarray(step), growth
 
 
 class LoadSeries:
     """Of one loop, with the plant's sign taken out."""
 
     def __init__(self, task: Task) -> None:
-        self.plant, self.period = stand_in(task.loop).plant, task.loop.sample_period
+        self.plant, self.period = simple_model(task.loop).plant, task.loop.sample_period
         self._sign, self._values = task.sign, seen_values(task.loop)
         self._dear = bool(self.period) or not task.loop.is_plain
         self._terms: dict[tuple[float, int], tuple[Complexes, Complexes, Complexes, Floats]] = {}

@@ -17,11 +17,10 @@ from rootloop.core.frequency.whole.sensitivity import sensitivities
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.model.matrix import TransferMatrix
 from rootloop.core.progress import Progress
+from rootloop.core.tuning.at_frequencies import NoiseSpectrum, fourier_terms, turned
 from rootloop.core.tuning.design import DEFAULT_ACTIVITY, TuningGoals
-from rootloop.core.tuning.optimal.load import fourier_terms
-from rootloop.core.tuning.paired import PairedSamples, turned
-from rootloop.core.tuning.seen import paths_of
-from rootloop.core.tuning.sensitivity import noise_shares
+from rootloop.core.tuning.effective_plant import paths_of
+from rootloop.core.tuning.paired import PairedSamples
 from rootloop.core.tuning.timing import ALLOWANCE
 
 _POINTS, _BANDS, _MOVES = 1024, 40, 14
@@ -61,10 +60,8 @@ class JointSearch:
         if longest := max(path.delay for path in paths):
             omega = np.union1d(omega, (ripple := np.arange(0.3, 60, 0.3) / longest)[ripple < omega[-1]])
         self._samples = PairedSamples(plants, np.asarray(1j * omega), self.period)
-        self._shares, self._edges = (
-            noise_shares(omega),
-            np.unique(np.linspace(0, len(omega) - 1, _BANDS).astype(int)),
-        )
+        self._spectrum = NoiseSpectrum(omega, self.period)
+        self._edges = np.unique(np.linspace(0, len(omega) - 1, _BANDS).astype(int))
         self._slowest = max(path.response_time for path in paths)
         self._lay_series(self.first_place())
 
@@ -116,11 +113,10 @@ class JointSearch:
         return float(np.abs(areas).sum() + np.abs(whole - areas.sum(axis=0)).sum())
 
     def activities(self, place: Floats) -> Floats:
-        """In percent. Without a period the noise's spectrum is unknown, so the worst is taken."""
+        """In percent of each actuator's range."""
         pids = self.pids(place)
         through = self._samples.gains(pids)[:, :, None] * np.linalg.inv(self._samples.differences(pids))
-        power = np.abs(through) ** 2
-        each = np.tensordot(self._shares, power, 1) if self.period else power.max(axis=0)
+        each = self._spectrum.power_through(np.moveaxis(through, 0, -1))
         return np.asarray(100 * np.sqrt(each @ self._noise**2) / self._spans)
 
     def room(self, place: Floats, bound: float) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 from rootloop.core.arrays import Complexes
 from rootloop.core.control.pid import Pid
 from rootloop.core.tuning.actuator import most_noise_gain
+from rootloop.core.tuning.at_frequencies import pid_values
 from rootloop.core.tuning.design import INTEGRAL, Task
 from rootloop.core.tuning.optimal.load import LoadSeries
 from rootloop.core.tuning.ripple import most_gain_at_window
-from rootloop.core.tuning.sensitivity import FrequencySamples, frequency_samples, pid_values
+from rootloop.core.tuning.sensitivity import FrequencySamples, frequency_samples
 
 NO_GAIN = (0.0, 0.0)
 _NARROWEST = 0.996

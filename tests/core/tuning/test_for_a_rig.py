@@ -23,10 +23,10 @@ from rootloop.core import (
 )
 from rootloop.core.loop.rig import InputRange, Plausible, Rig, Sensor, with_rig
 from rootloop.core.loop.running import running_loop
+from rootloop.core.tuning.aggressiveness import paced
 from rootloop.core.tuning.assessment import assess
 from rootloop.core.tuning.autotune import autotune
 from rootloop.core.tuning.conditions import with_range
-from rootloop.core.tuning.pace import paced
 from rootloop.core.tuning.target import ControllerDial, TargetController
 from tests.benchmarks.rigs import Gains, best_iae, judge, make_rig
 from tests.marks import quick_only

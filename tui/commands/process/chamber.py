@@ -11,7 +11,7 @@ from rootloop.core.plants.chamber.linear import linear_chamber
 from rootloop.core.plants.chamber.sampled import SETTLING_BAND, ChamberResponse, ChamberRun
 from rootloop.core.plants.chamber.study import ChamberMargins, chamber_sensitivity
 from rootloop.core.plants.chamber.thermal import JOULES, thermal_capacitance, thermal_resistance
-from rootloop.core.plants.chamber.tuning import DEFAULT_MS, tune_chamber
+from rootloop.core.plants.chamber.tuning import CHAMBER_MS, tune_chamber
 from rootloop.core.plants.process_model import read_part, with_part, with_process
 from rootloop.core.plants.studies import chamber_study, cool_gains, saved_chamber, tc01_base, with_gains
 from rootloop.tui.commands.arguments import verdict_keys
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=SETTLING_BAND,
         help="the most that --tune allows",
     )
-    add("--ms", metavar="M", type=read_number, default=DEFAULT_MS, help="the most that --tune allows")
+    add("--ms", metavar="M", type=read_number, default=CHAMBER_MS, help="the most that --tune allows")
     add("--sensitivity", metavar="PERCENT", type=read_number, help="vary Rt, Ct, Kh and tp by this much")
     add("--energy-unit", choices=JOULES, help="of the coefficients, given and shown; default: Btu")
     add("--measure-ct", metavar="WATTS,SECONDS,RISE", help="work out Ct from a burst of heat, and use it")

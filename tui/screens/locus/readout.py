@@ -7,6 +7,7 @@ from rich.text import Text
 from rootloop.core.algebra.delay_system import System
 from rootloop.core.algebra.polynomial import damping_ratio
 from rootloop.core.control.pid import Pid
+from rootloop.core.criteria.margins import FRAGILE_MS
 from rootloop.core.criteria.verdict import Stability, Verdict
 from rootloop.core.locus.gain import GainedController
 from rootloop.core.loop.running import RunningLoop
@@ -17,7 +18,6 @@ from rootloop.tui.views.text.verdicts import sampling
 from rootloop.tui.views.text.working_point import beside_working_point, working_reading
 
 SETTINGS = ("kc", "ti", "td")
-FRAGILE_MS = 2
 _COLOURS = {Verdict.STABLE: "green", Verdict.UNSTABLE: "red"}
 
 
@@ -100,7 +100,7 @@ def next_step(frame: Frame, whole: Stability | None) -> str:
     if whole is not None and not whole.stable:
         return "the loops are not shown stable together; t, then 8 tunes them all"
     if margins.ms > FRAGILE_MS:
-        return f"with Ms above {FRAGILE_MS} the loop is fragile; t finds gains with room to spare"
+        return f"with Ms above {FRAGILE_MS:g} the loop is fragile; t finds gains with room to spare"
     pid = GainedController.of(frame.loop.elements[1]).pid
     if pid and pid.ti == math.inf and final is not None and min(abs(final), abs(final - 1)) > 1e-3:
         return "integral action would remove the offset: 2 adds it, or t finds gains"

@@ -9,7 +9,7 @@ from rootloop.core.plants.chamber.guide import STAGES, finish_stage, start_stage
 from rootloop.core.plants.chamber.sampled import SETTLING_BAND, ChamberRun
 from rootloop.core.plants.chamber.study import ChamberStudy, checked_percent
 from rootloop.core.plants.chamber.thermal import JOULES, thermal_capacitance, thermal_resistance
-from rootloop.core.plants.chamber.tuning import DEFAULT_MS, tune_chamber
+from rootloop.core.plants.chamber.tuning import CHAMBER_MS, tune_chamber
 from rootloop.core.plants.process_model import with_part, with_process
 from rootloop.core.plants.studies import chamber_study, cool_gains, saved_chamber, with_gains
 from rootloop.tui.actions import Action
@@ -60,7 +60,7 @@ async def tune(state: ProcessState) -> None:
     study = chamber_study(state.screen.workspace.model)
     bounds = await state.screen.form(
         "Tune on the sampled model",
-        [number_field("most overshoot (°C)", SETTLING_BAND), number_field("most Ms", DEFAULT_MS)],
+        [number_field("most overshoot (°C)", SETTLING_BAND), number_field("most Ms", CHAMBER_MS)],
         lambda overshoot, ms: (overshoot, ms),
         "Searches for the gains that settle this run best within both bounds.",
     )

@@ -14,12 +14,12 @@ from rootloop.core.loop.curve_table import TABLE as CURVE
 from rootloop.core.loop.running import running_loop
 from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.model.model import Model
+from rootloop.core.tuning.aggressiveness import paced
 from rootloop.core.tuning.assessment import PRESENT, TYPED, Tuning
 from rootloop.core.tuning.comparison import Refusal
 from rootloop.core.tuning.conditions import at_period_of
 from rootloop.core.tuning.holding import holds_over
 from rootloop.core.tuning.overshoot_cure import cured
-from rootloop.core.tuning.pace import paced
 from rootloop.core.tuning.rules import OPTIMAL, RULES, judged_as_held
 from rootloop.core.units import time_factor
 from rootloop.devices.targets.destination import PasteableSettings

@@ -7,9 +7,10 @@ import numpy as np
 from rich.text import Text
 from textual.app import ComposeResult
 
-from rootloop.core.analysis.gain_map import DEFAULT_MS, MAX_POINTS, GainMap, gain_map
+from rootloop.core.analysis.gain_map import MAX_POINTS, GainMap, gain_map
 from rootloop.core.analysis.stability import stability
 from rootloop.core.analysis.whole_plant import WholePlant, closed_loops, peak_sensitivity, review_whole
+from rootloop.core.criteria.margins import FRAGILE_MS
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.running import running_loop
@@ -61,7 +62,7 @@ class WholePlantScreen(ProgramScreen):
         self.summary, self.picture, self.point = FittedLines(id="summary"), PlotView(), Lines(id="point")
         self.review: WholePlant | None = None
         self.map: GainMap | None = None
-        self.limit, self.cursor = DEFAULT_MS, (0, 0)
+        self.limit, self.cursor = FRAGILE_MS, (0, 0)
         self.outputs: tuple[int, int] | None = None
         self.largest: tuple[float, float] | None = None
 

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Sequence
 
 from rootloop.core.control.forms import FORMS, form_units, pid_to_form
 from rootloop.core.control.pid import Pid
+from rootloop.core.criteria.margins import FRAGILE_MS
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.own_controller import scheme_obstacle
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.scheme_table import needs_others
 from rootloop.core.model.model import Model
-from rootloop.core.tuning.assessment import FRAGILE_MS, NOISY_PERCENT, PRESENT, TYPED, Tuning
+from rootloop.core.tuning.aggressiveness import PACES, nearest_pace
+from rootloop.core.tuning.assessment import NOISY_PERCENT, PRESENT, TYPED, Tuning
 from rootloop.core.tuning.comparison import Refusal
 from rootloop.core.tuning.design import TuningGoals
-from rootloop.core.tuning.pace import PACES, nearest_pace
 from rootloop.core.tuning.recommendation import Shortfall
 from rootloop.core.tuning.rules import RULES, SMITH
 from rootloop.core.tuning.timing import ALLOWANCE

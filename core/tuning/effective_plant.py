@@ -34,7 +34,7 @@ def at_unit_gain(loop: RunningLoop) -> RunningLoop:
     return small_signals(loop).with_controller(ONE).sampled_every(loop.sample_period)
 
 
-def stand_in(loop: RunningLoop) -> ReducedPlant:
+def simple_model(loop: RunningLoop) -> ReducedPlant:
     """With one dead time, for rules and time scales. It is the plant itself where that is one."""
     return _reduced(at_unit_gain(loop))
 
