@@ -73,7 +73,7 @@ def run(rig, model, segments, planned=True):
     session, asked = session_on(driver := RecordingDriver(rig)), RampSoak(segments=segments, model=model)
     live = session.rig
     try:
-        experiment = model_run(asked, live.device, live.limits, live.readings[0], rig.period)
+        experiment = model_run(asked, live.device, live.limits, list(session.trend), rig.period)
     except RootloopError as error:
         print(f"{rig.family} {rig.seed}: refused: {error}")
         return None
