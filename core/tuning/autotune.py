@@ -24,7 +24,7 @@ from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.design import TuningGoals, action_sign
 from rootloop.core.tuning.from_log.doubt import is_one_step_on_a_curve, settled_model
-from rootloop.core.tuning.from_log.present import present_pid, present_tuning
+from rootloop.core.tuning.from_log.present import long_reach, present_pid, present_tuning
 from rootloop.core.tuning.from_log.room import with_room_shown, without_room
 from rootloop.core.tuning.holding import HOLDS, holds_over
 from rootloop.core.tuning.over.design import RangeTuning, tune_over
@@ -95,9 +95,11 @@ class Autotuning:
         fit = self.fit
         if is_one_step_on_a_curve(fit):
             return fit.warnings
-        beyond = fit.stated_around and untested(fit.record.outputs[0].name, fit.covered, fit.stated_around)
+        asked, name = fit.stated_around, fit.record.outputs[0].name
+        beyond = None if asked is None else untested(name, fit.covered, asked)
+        reach = long_reach(fit, self.present.pid if self.present else None, self.tuning.pid)
         columns = (warning for warning in fit.warnings if warning.setting in ("input", "output"))
-        return (*columns, *([beyond] if beyond else []))
+        return (*columns, *filter(None, [beyond, reach]))
 
     @property
     def notes(self) -> tuple[Remark, ...]:

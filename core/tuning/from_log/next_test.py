@@ -8,11 +8,13 @@ from rootloop.core.algebra.notation import format_number
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.identification.controller.running import RunningController
+from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.identification.results import Identification
 from rootloop.core.units import time_factor, time_unit_of
 
-FEWEST_ROWS = 60
-"""At each level, for the bend after the step to stand out from the noise."""
+FEWEST_ROWS, USUAL_ROWS = 60, 500
+"""At each level: for the bend after the step to stand out from the noise; and, as a model that is in doubt
+may be far too quick, what a long log is asked for at least."""
 
 
 def next_test(fit: Identification, controller: RunningController | None) -> str:
@@ -43,7 +45,11 @@ def _telling_time(fit: Identification, controller: RunningController | None) -> 
     law, duration = controller and controller.law, fit.end - fit.start
     if isinstance(law, Pid) and math.isfinite(law.ti):
         return min(law.ti, duration)
-    return min(2 * law.period, duration) if law and not isinstance(law, Pid) else duration / 2
+    if isinstance(law, Thermostat):
+        return min(2 * law.period, duration)
+    path = fit.fits[0].paths[0]
+    rise = path.delay.value + sum(lag.value for lag in path.time_constants)
+    return min(duration / 2, max(3 * rise, USUAL_ROWS * fit.sample_period))
 
 
 def _spoken(span: float, unit: str) -> str:

@@ -3,9 +3,13 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from rootloop.core.control.pid import Pid
 from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.record import Record
+from rootloop.core.identification.remarks import Remark
+from rootloop.core.identification.results import Identification
 from rootloop.core.tuning.assessment import FRAGILE_MS, NOISY_PERCENT, Tuning, assess
 from rootloop.core.units import time_factor, time_unit_of
 
@@ -13,6 +17,10 @@ AS_GOOD = 1.3
 """A load IAE within this factor is as good: the model is seldom surer than that."""
 AGREES = 1.5
 """Stated gains are those that ran if they are within this factor of what the log shows."""
+BOLDER = 4.0
+"""Gains this many times the present ones lie beyond the usual gain margin, where those prove nothing."""
+LOOSE = 5.0
+"""A model that usually misses by this many times the noise has left out something real."""
 MORE_OVERSHOOT = 10.0
 """In percent: a difference in overshoot that is worth a change."""
 
@@ -34,6 +42,21 @@ def present_pid(record: Record, controller: RunningController | None, sign: floa
 def present_tuning(pid: Pid, ours: Tuning) -> Tuning:
     """On the loop that ours were judged on."""
     return replace(assess(ours.loop.with_controller(pid.transfer_function())), pid=pid)
+
+
+def long_reach(fit: Identification, present: Pid | None, ours: Pid | None) -> Remark | None:
+    """Far higher gains work the rig faster than its log did, where only a close model can be trusted."""
+    if not (present and ours and abs(ours.kc) > BOLDER * abs(present.kc)):
+        return None
+    record, (output,) = fit.record, fit.record.outputs
+    rows = record.rows(fit.start, fit.end)
+    miss = float(np.nanmedian(np.abs(output.values[rows] - fit.fits[0].simulate(record.time[rows]))))
+    if miss <= LOOSE * fit.sensors()[0].noise:
+        return None
+    return Remark(
+        f"This Kc is {ours.kc / present.kc:.0f} times the present one, and the model follows {output.name} "
+        "only loosely. Raise it in stages, and watch for swinging."
+    )
 
 
 def improvements(present: Tuning, ours: Tuning) -> list[str]:

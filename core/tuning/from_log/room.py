@@ -35,6 +35,6 @@ def without_room(found: Tuning, loop: RunningLoop) -> Tuning:
     """A design that was made `with_room_shown`, on the `loop` as it is known."""
     shown, own = found.loop.input_range, loop.sampled_every(found.loop.sample_period)
     assert shown
-    note = f"The actuator's range is not known; its noise is bounded for {shown.low:.3g} to {shown.high:.3g}."
+    note = f"The actuator's range is not known; its noise is bounded for {shown.low:.4g} to {shown.high:.4g}."
     loop = own.with_controller(found.controller, found.prefilter)
     return replace(found, loop=loop, notes=(*found.notes, note))

@@ -105,10 +105,13 @@ def against_present(result: Autotuning) -> str:
     stated = record.stated_gains
     written = f" ({stated.written})" if stated and stated.firmware else ""
     now = f"Now: {gains(present.pid, record.time_unit)}{written}."
-    better = [_improvement(name, present, ours) for name in improvements(present, ours)]
-    if not better:
-        return f"{now} Those are about as good, so there is no need to change them."
+    names = improvements(present, ours)
+    better = [_improvement(name, present, ours) for name in names]
     slower = (ours.iae_load or 0) > AS_GOOD * (present.iae_load or math.inf)
+    if names in ([], ["overshoot"]):
+        weights = f" A set-point weight would {better[0]}." if better else ""
+        worth = "quicker, with less margin" if slower else "about as good"
+        return f"{now} Those are {worth}, so there is no need to change them.{weights}"
     price = ", but answer a load more slowly" if slower else ""
     listed = " and ".join(filter(None, (", ".join(better[:-1]), better[-1])))
     return f"{now} The new gains would {listed}{price}."
