@@ -23,7 +23,7 @@ from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.design import TuningGoals, action_sign
-from rootloop.core.tuning.from_log.doubt import is_one_step_on_a_curve, settled_model
+from rootloop.core.tuning.from_log.doubt import settled_model
 from rootloop.core.tuning.from_log.present import long_reach, present_pid, present_tuning
 from rootloop.core.tuning.from_log.room import with_room_shown, without_room
 from rootloop.core.tuning.holding import HOLDS, holds_over
@@ -93,8 +93,8 @@ class Autotuning:
     def warnings(self) -> tuple[Remark, ...]:
         """What the fit leaves open is no warning: the gains allow for it."""
         fit = self.fit
-        if is_one_step_on_a_curve(fit):
-            return fit.warnings
+        if fit.fits[0].curve and len(fit.record.inputs[0].times) == 1:
+            return fit.warnings  # but one step on a curve may have left them far too weak
         asked, name = fit.stated_around, fit.record.outputs[0].name
         beyond = None if asked is None else untested(name, fit.covered, asked)
         reach = long_reach(fit, self.present.pid if self.present else None, self.tuning.pid)

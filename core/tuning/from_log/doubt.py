@@ -56,7 +56,7 @@ def settled_model(fit: Identification) -> Model:
         asked = questions[0]
         text = f"{NO_GAINS}. They would differ if {asked.differs}. {asked.settled_by.text}"
         raise UnsettledError(text, asked.settled_by.setting)
-    raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit, controller)}", "")
+    raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit)}", "")
 
 
 def _rings_unseen(fit: Identification) -> bool:
@@ -76,14 +76,10 @@ def _agreed(fit: Identification, rivals: Sequence[Rival]) -> Model | None:
         rig, (output,), (applied,) = saved_rig(model), model.outputs, model.inputs
         others = (Plausible(output, applied, rival.plant, model.plant.function(0, 0)) for rival in rivals)
         model = with_rig(model, replace(rig, plausible=(*others, *rig.plausible)[:MAX_PLAUSIBLE]))
-    if is_one_step_on_a_curve(fit):
+    # One step cannot tell a rig's curves apart. It gets safe gains, and the test for better ones.
+    if len(fit.record.inputs[0].times) == 1 and (fit.fits[0].curve or not rivals):
         return model
     return model if max(regrets(with_room_shown(model, fit) or model)) <= MOST_REGRET else None
-
-
-def is_one_step_on_a_curve(fit: Identification) -> bool:
-    """No such test tells the curves apart. It gets gains that are safe on all, and its fit's warning."""
-    return fit.fits[0].curve is not None and len(fit.record.inputs[0].times) == 1
 
 
 def regrets(model: Model) -> list[float]:

@@ -7,9 +7,9 @@ import numpy as np
 from rootloop.core.algebra.notation import format_number
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
-from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.identification.results import Identification
+from rootloop.core.tuning.from_log.room import MOVES
 from rootloop.core.units import time_factor, time_unit_of
 
 FEWEST_ROWS, USUAL_ROWS = 60, 500
@@ -17,32 +17,39 @@ FEWEST_ROWS, USUAL_ROWS = 60, 500
 may be far too quick, what a long log is asked for at least."""
 
 
-def next_test(fit: Identification, controller: RunningController | None) -> str:
-    """A step away from the usual input and back. It goes towards zero, so that it asks for no more power."""
-    (applied,), record = fit.record.inputs, fit.record
-    time = np.linspace(fit.start, fit.end, 1000)
-    used = applied.at(time[time <= applied.times[-1]] if controller else time)
-    usual = float(np.mean(used[len(used) // 2 :]))
-    if not controller and len(applied.times) <= 2:
-        usual = float(max(applied.before, *applied.levels, key=abs))
-    (known,) = fit.input_ranges()
-    other = 0.0 if len(np.unique(applied.levels)) <= 2 and not controller else usual / 3
-    other = max(min(other, known.high), known.low)
-    if abs(usual - other) < applied.swing / 10:
-        other = usual + applied.swing / 4
+def next_test(fit: Identification) -> str:
+    """A step away from the usual input and back. It asks for little that the log has not shown to be safe."""
+    (applied,), (known,) = fit.record.inputs, fit.input_ranges()
+    length = max(_telling_time(fit), FEWEST_ROWS * fit.sample_period)
+    if {applied.before, *applied.levels.tolist()} == {known.low, known.high}:
+        usual, other = known.low, known.high
+        spans = np.diff([fit.start, *applied.times, fit.end])
+        length = min(length, 2 * float(spans[np.append(applied.before, applied.levels) == other].max()))
+    else:
+        usual = _usual_input(fit)
+        other = max(min(usual / 3, known.high), known.low)
+        other = usual + applied.swing / 4 if abs(usual - other) < applied.swing / 10 else other
     first, second = (format_number(significant(level, 2), 6) for level in (usual, other))
-    length = max(_telling_time(fit, controller), FEWEST_ROWS * fit.sample_period)
-    wait, hold = (_spoken(span, record.time_unit) for span in (length / 2, length))
+    wait, hold = (_spoken(span, fit.record.time_unit) for span in (length / 2, length))
     return (
-        f"To settle them, {'switch the controller to manual and ' if controller else ''}log this test: "
+        f"To settle them, {'put the controller in manual and ' if fit.controller else ''}log this test: "
         f"hold {applied.name} at {first} for {wait}, at {second} for {hold}, and at {first} for {hold}. "
         "Then give both logs"
     )
 
 
-def _telling_time(fit: Identification, controller: RunningController | None) -> float:
+def _usual_input(fit: Identification) -> float:
+    """The mean over the later half of the time for which it was moving; or the larger level of a step."""
+    (applied,) = fit.record.inputs
+    if len(applied.times) < MOVES:
+        return float(max(applied.before, *applied.levels, key=abs))
+    last = min(float(applied.times[-1]), fit.end)
+    return float(np.mean(applied.at(np.linspace((fit.start + last) / 2, last, 500))))
+
+
+def _telling_time(fit: Identification) -> float:
     """Long enough for the response to pass its steepest. A controller that works knows that time."""
-    law, duration = controller and controller.law, fit.end - fit.start
+    law, duration = fit.controller and fit.controller.law, fit.end - fit.start
     if isinstance(law, Pid) and math.isfinite(law.ti):
         return min(law.ti, duration)
     if isinstance(law, Thermostat):

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from rootloop.core import Record, RunningLoop, autotune, identify, margins, running_loop
+from rootloop.core import Pid, Record, RunningLoop, autotune, identify, margins, running_loop
 from rootloop.core.expressions.parser import parse_function
 from rootloop.core.identification.record import StatedGains
 from rootloop.core.identification.remarks import Remark, UnsettledError
 from rootloop.core.identification.results import Identification, Rival
 from rootloop.core.tuning.autotune import tunable_model
-from rootloop.core.tuning.from_log.present import improvements
+from rootloop.core.tuning.from_log.next_test import next_test
+from rootloop.core.tuning.from_log.present import improvements, long_reach
 from rootloop.core.tuning.from_log.room import with_room_shown
+from tests.benchmarks.ordinary_rigs import Thermostat
 from tests.core.identification.test_running_controller import STEPS, looped, pid
 
 pytestmark = pytest.mark.slow
@@ -57,7 +59,7 @@ def test_rivals_that_accept_one_design_get_it_with_no_warning(step, rivals):
 @pytest.mark.parametrize("plant", ["-2exp(-5s)/(100s+1)", "2exp(-14s)/(100s+1)", "0.45exp(-5s)/(100s+1)"])
 def test_rivals_that_do_not_get_a_test_or_their_question(step, rivals, plant):
     rivals(plant)
-    with pytest.raises(UnsettledError, match=r"hold u at 40 for .* at 0 for .* at 40 for"):
+    with pytest.raises(UnsettledError, match=r"hold u at 40 for .* at 13 for .* at 40 for"):
         tunable_model(step)
     rivals(plant, setting="input_before")
     with pytest.raises(UnsettledError, match=r"if it was off\. Was it\?") as refusal:
@@ -116,3 +118,19 @@ def test_a_set_point_is_no_actuator():
     record = looped(pid(), STEPS)
     with pytest.raises(UnsettledError, match="controller's output"):
         autotune(replace(record, inputs=(record.set_point,)))
+
+
+def test_the_test_for_a_relay_only_switches_it():
+    fit = identify(looped(Thermostat(2.0), np.full(600, 60.0)), model="best")
+    on = np.diff([0, *fit.record.inputs[0].times])[::2].max()
+    steps = re.findall(r"at ([\d.]+) for ([\d.]+) s", next_test(fit.stating(ranges=[(0, 100)])))
+    assert [level for level, _ in steps] == ["0", "100", "0"] and on < float(steps[1][1]) <= 2.05 * on
+
+
+def test_far_higher_gains_are_warned_of_only_if_the_model_is_loose(closed):
+    ours, record = Pid(5, 30), closed.record
+    assert long_reach(closed, Pid(1, 30), ours) is None
+    rippled = replace(record.outputs[0], values=record.outputs[0].values + 0.22 * np.sin(record.time / 9))
+    loose = replace(closed, record=replace(record, outputs=(rippled,)))
+    assert "5 times" in long_reach(loose, Pid(1, 30), ours).text
+    assert long_reach(loose, Pid(2, 30), ours) is None

@@ -1,18 +1,19 @@
 """The fit screen's forms. Each gives the answer, or None on Esc."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import asdict, replace
+from typing import Any
 
 from rootloop.core.errors import RootloopError
-from rootloop.core.identification.logs.options import CHOICES, ReadOptions
+from rootloop.core.identification.logs.options import ReadOptions
 from rootloop.core.identification.logs.roles import Roles
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.results import Identification
 from rootloop.core.loop.running import running_loop
 from rootloop.core.model.model import Model
 from rootloop.core.tuning.conditions import with_range
-from rootloop.tui.fields import Field, optional_field, read_choice, text_field
-from rootloop.tui.formatting import number, read_numbers, read_positive, read_range, read_ranges, with_unit
+from rootloop.tui.fields import Field, optional_field, text_field
+from rootloop.tui.formatting import number, read_numbers, read_positive, read_range, with_unit
+from rootloop.tui.options.logs import CROP, READING, STATED_RIG
 from rootloop.tui.screens.base import ProgramScreen
 from rootloop.tui.screens.fit.study import Columns, FitStudy, StatedRig
 from rootloop.tui.views.text.fit import read_steps, rig_lines
@@ -94,7 +95,7 @@ async def ask_range(screen: ProgramScreen, study: FitStudy) -> FitStudy | None:
     def make(start: float | None, end: float | None) -> FitStudy:
         return study.with_range(first if start is None else start, last if end is None else end)
 
-    fields = [optional_field("From", study.start, blank=""), optional_field("To", study.end, blank="")]
+    fields = CROP.fields({"start": study.start, "end": study.end})
     note = f"The log runs from {number(first, 8)} to {number(last, 8)}. An empty field is the log's own end."
     return await screen.form("Time range to fit", fields, make, note)
 
@@ -116,40 +117,24 @@ async def ask_step(screen: ProgramScreen, study: FitStudy) -> FitStudy | None:
 async def ask_reading(screen: ProgramScreen, study: FitStudy) -> ReadOptions | None:
     if study.path is None:
         raise RootloopError("no log file is open; press 1 to open one")
-    fields = [
-        Field(
-            f"{name.replace('_', ' ').capitalize()} ({' '.join(words)})",
-            getattr(study.reading, name) or "",
-            partial(_read_word, words=list(words)),
-        )
-        for name, words in CHOICES.items()
-    ]
-    fields.append(Field("Encoding (such as cp1251)", study.reading.encoding or "", _read_name))
-    fields.append(Field("A workbook's sheet", str(study.reading.sheet or ""), _read_name))
+    fields = READING.fields(asdict(study.reading))
     return await screen.form(
         "How to read the log", fields, ReadOptions, "An empty field is worked out from the file."
     )
 
 
 async def ask_rig(screen: ProgramScreen, stated: StatedRig, result: Identification) -> StatedRig | None:
-    def make(
-        ranges: list[tuple[float, float]],
-        operating_point: tuple[float, ...],
-        sample_period: float | None,
-        around: float | None = None,
-    ) -> StatedRig:
-        answer = StatedRig(tuple(ranges), operating_point, sample_period, around)
+    def make(**given: Any) -> StatedRig:
+        ranges, operating_point = (tuple(given.pop(name) or ()) for name in ("range", "operating_point"))
+        answer = StatedRig(ranges, operating_point, **given)
         answer.applied_to(result)
         return answer
 
-    ranges = " ".join(f"{number(low, 12)}:{number(high, 12)}" for low, high in stated.ranges)
-    fields: list[Field[object]] = [
-        Field("Actuator's range, LOW:HIGH", ranges, read_ranges),
-        _numbers_field("Input at the operating point", stated.operating_point),
-        optional_field("Controller's sample period", stated.sample_period, read_positive, blank=""),
-    ]
-    if result.around is not None:
-        fields.append(optional_field("Reading at the working point", stated.around, blank=""))
+    typed = {
+        "range": " ".join(f"{number(low, 12)}:{number(high, 12)}" for low, high in stated.ranges),
+        "operating_point": " ".join(number(value, 12) for value in stated.operating_point),
+    }
+    fields = STATED_RIG.fields(asdict(stated) | typed, result)
     note = ["An empty field is worked out from the log. Now:", *rig_lines(result)[:7]]
     return await screen.form("What the model keeps for tuning", fields, make, "\n".join(note))
 
@@ -157,11 +142,3 @@ async def ask_rig(screen: ProgramScreen, stated: StatedRig, result: Identificati
 def _numbers_field(label: str, values: tuple[float, ...]) -> Field[tuple[float, ...]]:
     text = " ".join(number(value, 12) for value in values)
     return Field(label, text, lambda typed: tuple(read_numbers(typed)) if typed.strip() else ())
-
-
-def _read_word(text: str, words: list[str]) -> str | None:
-    return read_choice(text, words) if text.strip() else None
-
-
-def _read_name(text: str) -> str | None:
-    return text.strip() or None

@@ -1,0 +1,27 @@
+"""A few of the benchmark's logs of ordinary operation, through the command and judged on the true rig."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.benchmarks.ordinary_logs import one_log
+from tests.benchmarks.ordinary_rigs import make_ordinary_rig, operate
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_cooler_that_is_on_at_the_first_row_under_a_thermostat():
+    outcome = one_log(5, Path())
+    assert (outcome.verdict, outcome.advice) == ("good", ())
+    assert (outcome.design["warnings"], outcome.design["present"]) == ([], None)
+
+
+def test_a_running_pid_with_a_load_and_spikes_shows_its_present_gains():
+    outcome, true = one_log(11, Path()), operate(make_ordinary_rig(11)).controller
+    assert (outcome.verdict, outcome.advice, outcome.design["warnings"]) == ("good", (), [])
+    assert outcome.design["present"]["ti"] == pytest.approx(true.ti, rel=0.05)
+
+
+def test_a_steady_loop_names_a_test_that_works():
+    outcome = one_log(15, Path())
+    assert (outcome.verdict, outcome.advice) == ("good", ("test",))
