@@ -32,28 +32,27 @@ def settled_model(fit: Identification) -> Model:
 
     A plant that could not have behaved as the rig did under its controller is no rival.
     """
-    applied, output = fit.record.inputs[0].name, fit.record.outputs[0].name
-    taken, controller = fit.fits[0].paths[0].function, fit.controller
-    rivals = [rival for rival in fit.rivals if not (controller and controller.rules_out(rival.plant))]
     if _rings_unseen(fit):
         raise RootloopError(
             f"{NO_GAINS}. The fitted model swings, but the log is shorter than one swing, and may be only "
             "the start of a rise. Log for longer"
         )
+    applied, output = fit.record.inputs[0].name, fit.record.outputs[0].name
+    taken, controller = fit.fits[0].paths[0].function, fit.controller
+    rivals = [rival for rival in fit.rivals if not (controller and controller.rules_out(rival.plant))]
+    answerable = [rival for rival in rivals if rival.settled_by.setting]
     if controller and controller.rules_out(taken):
         reason = f"Under the controller that was running, the fitted model would not behave as {output} did"
-        questions = [rival for rival in rivals if rival.settled_by.setting]
-    elif fit.doubtful and not any(action_sign(rival.plant) != action_sign(taken) for rival in fit.rivals):
-        reason, questions = f"It does not show how {applied} moves {output}", []
+    elif fit.doubtful and not any(action_sign(rival.plant) != action_sign(taken) for rival in rivals):
+        reason, answerable = f"It does not show how {applied} moves {output}", []
     elif model := _agreed(fit, rivals):
         return model
     else:
         reason = "Plants that need very different gains fit it equally well"
-        questions = [rival for rival in rivals if rival.settled_by.setting]
-        if not questions or not _agreed(fit, [rival for rival in rivals if rival not in questions]):
-            questions = []
-    if questions:
-        asked = questions[0]
+        if answerable and not _agreed(fit, [rival for rival in rivals if rival not in answerable]):
+            answerable = []  # an answer would leave the gains as open as before
+    if answerable:
+        asked = answerable[0]
         text = f"{NO_GAINS}. They would differ if {asked.differs}. {asked.settled_by.text}"
         raise UnsettledError(text, asked.settled_by.setting)
     raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit)}", "")
