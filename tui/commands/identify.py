@@ -11,7 +11,6 @@ from rootloop.core.identification.checking import ModelCheck, check_model
 from rootloop.core.identification.estimate import Estimate
 from rootloop.core.identification.fit import identify
 from rootloop.core.identification.logs.log import Log
-from rootloop.core.identification.logs.options import CHOICES
 from rootloop.core.identification.logs.reading import read_log
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark, UnsettledError
@@ -20,7 +19,9 @@ from rootloop.tui.commands.arguments import read_model
 from rootloop.tui.commands.output import Output, warn
 from rootloop.tui.commands.saving import add_save_arguments, save
 from rootloop.tui.commands.watching import watched
-from rootloop.tui.formatting import number, read_number, read_numbers, read_positive, read_ranges
+from rootloop.tui.formatting import number, read_numbers, read_positive
+from rootloop.tui.options.logs import CROP, READING, STATED_RIG
+from rootloop.tui.options.option import Options
 from rootloop.tui.views.plots.fit import check_plots, curve_plots, fit_plots, input_plot
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.views.text.fit import advice, check_lines, curve_rows, describe_record, details, read_steps
@@ -42,14 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--check", metavar="LOG", help="show how well the fit predicts this second log")
     add("--against", metavar="MODEL", help="show how well this model predicts the log")
-    add = parser.add_argument_group("what the saved model keeps, where the log does not show it").add_argument
-    add(
-        "--range",
-        metavar="LOW:HIGH",
-        type=read_ranges,
-        help="the actuator's, or several parted by commas; default: 0:100 for an input in %%",
-    )
-    add("--sample-period", metavar="T", type=read_positive, help="the controller's; default: the log's")
+    STATED_RIG.only("range", "sample_period").add_flags(parser)
 
 
 def add_fit_arguments(
@@ -63,8 +57,7 @@ def add_fit_arguments(
     add("--input", metavar="C", action="append", help="likewise; repeat it, or write 2,3, for several")
     add("--output", metavar="C", action="append", help="likewise")
     add("--model", choices=MODELS, default=model, help=f"default: {model}; best is what the data supports")
-    add("--from", dest="start", metavar="T", type=read_number, help="fit only the rows from this time")
-    add("--to", dest="end", metavar="T", type=read_number, help="fit only the rows up to this time")
+    CROP.add_flags(parser)
     add(
         "--step",
         metavar="TIME:SIZE",
@@ -74,19 +67,9 @@ def add_fit_arguments(
     add("--input-before", metavar="U", type=read_numbers, help="what each input was before the first row")
     add("--robust", action="store_true", default=robust, help="down-weight spikes")
     add("--initially", choices=_STARTS, help="the process at the first row; default: the data decides")
-    add("--operating-point", metavar="U", type=read_numbers, help="each input where the loop will work")
-    add(
-        "--around",
-        metavar="VALUE",
-        type=read_number,
-        help="or the reading there; default: where the log ends up",
-    )
-    add = parser.add_argument_group("how to read the log, where the guess is wrong").add_argument
     add("--period", metavar="T", type=read_positive, help="the sample period, if there is no time column")
-    for name, choices in CHOICES.items():
-        add(f"--{name.replace('_', '-')}", choices=list(choices))
-    add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--sheet", metavar="NAME", help="of a workbook, or its number from 1; default: the first with a log")
+    Options(STATED_RIG["operating_point"], STATED_RIG["around"]).add_flags(parser)
+    READING.add_flags(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
@@ -164,16 +147,7 @@ def report_fit(result: Identification, args: argparse.Namespace) -> Output:
 
 def _read_log(path: str, args: argparse.Namespace, sheet: str | None) -> Log:
     with watched("reading") as progress:
-        return read_log(
-            path,
-            delimiter=args.delimiter,
-            decimal=args.decimal,
-            dates=args.dates,
-            time_unit=args.time_unit,
-            encoding=args.encoding,
-            sheet=sheet,
-            progress=progress,
-        )
+        return read_log(path, **READING.given(args) | {"sheet": sheet}, progress=progress)
 
 
 def _second_record(args: argparse.Namespace, first: Record) -> Record:
