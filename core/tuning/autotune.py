@@ -23,7 +23,7 @@ from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.design import TuningGoals, action_sign
-from rootloop.core.tuning.from_log.doubt import settled_model
+from rootloop.core.tuning.from_log.doubt import is_switched, settled_model
 from rootloop.core.tuning.from_log.present import long_reach, present_pid, present_tuning
 from rootloop.core.tuning.from_log.room import with_room_shown, without_room
 from rootloop.core.tuning.holding import HOLDS, holds_over
@@ -103,11 +103,11 @@ class Autotuning:
 
     @property
     def notes(self) -> tuple[Remark, ...]:
-        fit = self.fit.fits[0]
-        unseen = (
-            None if fit.curve else unseen_drive(self.fit.record, fit.paths[0], self.fit.input_ranges()[0])
-        )
-        return (*self.fit.notes, *filter(None, [unseen]))
+        fit = self.fit
+        if fit.fits[0].curve or is_switched(fit):
+            return fit.notes
+        unseen = unseen_drive(fit.record, fit.fits[0].paths[0], fit.input_ranges()[0])
+        return (*fit.notes, *filter(None, [unseen]))
 
     @cached_property
     def holds_over(self) -> tuple[float, float] | None:
@@ -129,7 +129,8 @@ def autotune(
     """Fit the best model to a log of one input and one output, and find the `optimal` gains for that rig.
 
     log: of a test or of a running loop: a file, a `Record`, a list of these, or a fit that is already made.
-    around: the reading at which the loop will work. By default the fit's, which is where the log ends up.
+    around: the reading at which the loop will work. By default the last set point, or where
+        the log ends up.
     over: the lowest and the highest reading at which the gains must hold, if the rig curves.
     kind: "pi" or "pid". By default a PID if the actuator's range is known or shown, and else a PI.
     target: the controller that will run the gains.

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.identification.remarks import UnsettledError
 from rootloop.core.identification.results import Identification, Rival
 from rootloop.core.loop.rig import MAX_PLAUSIBLE, Plausible, saved_rig, with_rig
@@ -58,6 +59,11 @@ def settled_model(fit: Identification) -> Model:
     raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit)}", "")
 
 
+def is_switched(fit: Identification) -> bool:
+    """By a thermostat. Its two levels hide no curve: a relay's mean is straight in its duty."""
+    return fit.controller is not None and isinstance(fit.controller.law, Thermostat)
+
+
 def _rings_unseen(fit: Identification) -> bool:
     """Whether the model swings, but more slowly than the log could show. Any S-shaped rise fits that."""
     path = fit.fits[0].paths[0]
@@ -71,10 +77,11 @@ def _agreed(fit: Identification, rivals: Sequence[Rival]) -> Model | None:
         return None
     if (controller := fit.controller) and controller.limits and not running_loop(model).input_range:
         model = with_range(model, 0, controller.limits)
-    if rivals:
-        rig, (output,), (applied,) = saved_rig(model), model.outputs, model.inputs
-        others = (Plausible(output, applied, rival.plant, model.plant.function(0, 0)) for rival in rivals)
-        model = with_rig(model, replace(rig, plausible=(*others, *rig.plausible)[:MAX_PLAUSIBLE]))
+    rig, (output,), (applied,) = saved_rig(model), model.outputs, model.inputs
+    if is_switched(fit):
+        rig = replace(rig, inputs={applied: replace(rig.inputs[applied], steeper=1.0)})
+    others = (Plausible(output, applied, rival.plant, model.plant.function(0, 0)) for rival in rivals)
+    model = with_rig(model, replace(rig, plausible=(*others, *rig.plausible)[:MAX_PLAUSIBLE]))
     # One step cannot tell a rig's curves apart. It gets safe gains, and the test for better ones.
     if len(fit.record.inputs[0].times) == 1 and (fit.fits[0].curve or not rivals):
         return model

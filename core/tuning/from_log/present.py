@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from rootloop.core.control.pid import Pid
+from rootloop.core.criteria.margins import FRAGILE_MS
 from rootloop.core.identification.controller.running import RunningController
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.results import Identification
-from rootloop.core.tuning.assessment import FRAGILE_MS, NOISY_PERCENT, Tuning, assess
+from rootloop.core.tuning.assessment import NOISY_PERCENT, Tuning, assess
 from rootloop.core.units import time_factor, time_unit_of
 
 AS_GOOD = 1.3

@@ -134,3 +134,10 @@ def test_far_higher_gains_are_warned_of_only_if_the_model_is_loose(closed):
     loose = replace(closed, record=replace(record, outputs=(rippled,)))
     assert "5 times" in long_reach(loose, Pid(1, 30), ours).text
     assert long_reach(loose, Pid(2, 30), ours) is None
+
+
+def test_a_valve_that_a_thermostat_switched_is_not_held_back_for_a_dead_band():
+    record = looped(Thermostat(2.0), np.full(600, 60.0))
+    valve = replace(record, inputs=(replace(record.inputs[0], name="valve"),))
+    known = running_loop(tunable_model(identify(valve, model="best"))).input_range
+    assert (known.low, known.high, known.steeper) == (0, 100, 1)
