@@ -68,6 +68,10 @@ class ProgramScreen(Screen[None]):
         """The actions now on offer. A screen with modes overrides this, then calls `refresh_bars`."""
         return self.ACTIONS
 
+    def can(self, action: Action) -> bool:
+        """Whether it could act now. One that could not is not offered, though its key still says why."""
+        return True
+
     def heading(self) -> str:
         return self.HEADING
 
@@ -117,7 +121,7 @@ class ProgramScreen(Screen[None]):
 
     def menu_page(self, *reason: str) -> list[Text | str]:
         """For a screen with nothing else to show: the lines that say why, and then its menu."""
-        entries = [Text("  ") + menu_line(action) for action in menu_actions(self.actions())]
+        entries = [Text("  ") + menu_line(action) for action in menu_actions(self.offered())]
         return ["", *(f"  {line}" for line in reason), "", *entries]
 
     async def ask(
@@ -223,8 +227,9 @@ class ProgramScreen(Screen[None]):
         self._heading.left = self.heading()
         self._heading.right = self.shell.describe()
         self._heading.redraw()
-        if (self._key_bar.actions, self._key_bar.hint) != (self.actions(), self.menu_hint()):
-            self._key_bar.actions, self._key_bar.hint = self.actions(), self.menu_hint()
+        offer = self.offered(), self.menu_hint()
+        if (self._key_bar.actions, self._key_bar.hint) != offer:
+            self._key_bar.actions, self._key_bar.hint = offer
             self._key_bar.redraw()
 
     # What the app calls
@@ -232,6 +237,10 @@ class ProgramScreen(Screen[None]):
     @property
     def busy(self) -> bool:
         return bool(self._jobs)
+
+    def offered(self) -> list[Action]:
+        """For the key bar, the menu and the palette."""
+        return list(filter(self.can, self.actions()))
 
     def all_actions(self) -> list[Action]:
         return [*self.actions(), *EVERYWHERE]

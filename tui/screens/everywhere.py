@@ -24,7 +24,7 @@ async def help(screen: ProgramScreen) -> None:
 
 
 async def menu(screen: ProgramScreen) -> None:
-    if action := await screen.show_dialog(ActionMenu(screen.heading(), screen.actions())):
+    if action := await screen.show_dialog(ActionMenu(screen.heading(), screen.offered())):
         screen.perform(action)
 
 
@@ -33,7 +33,7 @@ async def palette(screen: ProgramScreen) -> None:
 
     is_matrix = screen.workspace.is_open and screen.workspace.model.shape[0] > 1
     elsewhere = [topic.action for topic in TOPICS if is_matrix or not topic.needs_matrix]
-    if action := await screen.show_dialog(Palette([*screen.all_actions(), *elsewhere])):
+    if action := await screen.show_dialog(Palette([*screen.offered(), *EVERYWHERE, *elsewhere])):
         screen.perform(action)
 
 

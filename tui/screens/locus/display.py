@@ -185,7 +185,9 @@ class LocusDisplay:
 
     def _show(self, frame: Frame) -> None:
         self.frame, model, picture = frame, self.screen.workspace.model, self.settings.picture
-        self.others_closed = frame.loop.focus is not None
+        if self.others_closed != (frame.loop.focus is not None):
+            self.others_closed = not self.others_closed
+            self.screen.refresh_bars()
         self._show_fields(*frame.loop.elements)
         whole = (
             self._whole[1] if self._whole and self._whole[0] is model and not self.settings.trail else "..."

@@ -8,6 +8,7 @@ from typing import Any
 from textual.app import ComposeResult
 
 from rootloop.core.algebra.delay_system import DelaySystem, System
+from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import doubts
@@ -173,6 +174,13 @@ class LocusScreen(ProgramScreen):
         acts_through_others = needs_others(model, self.workspace.loop)
         own = [a for a in self.ACTIONS if not (acts_through_others and a.method == "switch_others")]
         return offered([replace(a, label=_MATRIX_LABELS.get(a.method, a.label)) for a in own], model)
+
+    def can(self, action: Action) -> bool:
+        if action.arguments != (options.overlay,):
+            return True
+        model, output = self.workspace.model, self.workspace.loop
+        plant = model.plant[output, model.paired_input(output)]
+        return isinstance(plant, TransferFunction) and plant.delay > 0 and not self.shown.others_closed
 
     def menu_hint(self) -> str:
         if self.running_sweep:

@@ -29,7 +29,12 @@ from rootloop.tui.views.text.schemes import design_lines, evidence_lines, verdic
 from rootloop.tui.widgets.lines import Lines
 from rootloop.tui.widgets.plot_view import PlotView
 
-_NEXT = "1 for coupled loops, 2 an inner loop, 3 a disturbance, 6 a long dead time"
+_USES = {
+    "decouple": "coupled loops",
+    "cascade": "an inner loop",
+    "feedforward": "a disturbance",
+    "Smith": "a long dead time",
+}
 _LEAST_PLOT = 9
 
 
@@ -88,6 +93,20 @@ class SchemesScreen(ProgramScreen):
     def actions(self) -> tuple[Action, ...]:
         return self.WITH_DESIGN if self._work else self.ACTIONS
 
+    def can(self, action: Action) -> bool:
+        outputs, inputs = self.workspace.model.shape
+        needs = {
+            "decouple": min(outputs, inputs),
+            "cascade": outputs,
+            "feedforward": inputs,
+            "disturbance": inputs,
+        }
+        return needs.get(action.label, 2) > 1
+
+    def _uses(self) -> str:
+        uses = (f"{a.key_names[0]} {_USES[a.label]}" for a in self.offered() if a.label in _USES)
+        return ", ".join(uses).replace(" ", " for ", 1)
+
     def heading(self) -> str:
         return f"{self.HEADING}: not adopted" if self._design else self.HEADING
 
@@ -106,7 +125,7 @@ class SchemesScreen(ProgramScreen):
 
     def _show(self, design: SchemeDesign | None, lines: list[str]) -> None:
         self._design, self._lines, self._view = design, lines, 0
-        self.suggest("Enter adopts it; v shows each step" if design else _NEXT)
+        self.suggest("Enter adopts it; v shows each step" if design else self._uses())
         self.refresh_bars()
         self._draw()
 
