@@ -26,19 +26,23 @@ START_PRICES = {Start.REST: 0.0, Start.OFF: 6.0, Start.SWITCHED: 8.0, Start.MOVI
 """Of starts that predict alike, the plainest is taken."""
 LAG_PRICE = 6.0
 """For each lag or zero. A log that is silent on one does not get it."""
-WHOLE_LOG = 10.0
+WHOLE_LOG = 30.0
 """Following the whole log without a look at it counts as much as predicting so many rows. Else a drift that
 is large enough could stand in for the response."""
 WORTHWHILE = 0.02
 """A fitted start or a load must lower the errors' variance by this share, or in a long log any small misfit
 would pay for one."""
 UNUSUAL = 0.2
-"""So must, by this share, a plant under which the running controller would be positive feedback; and a dead
-time that reaches the next move, which can credit a weak move with a strong one's response."""
+"""So must, by this share, a plant under which the running controller would be positive feedback; a start
+that no input could have caused; and a dead time that reaches the next move, which can credit a weak move with
+a strong one's response."""
 LONG_DELAY = 0.1
 """Below this share of the log, a dead time is seen so often that it cannot borrow from the next move."""
+SHOWN, SURE = 3.0, 8.0
+"""An input's effect is shown from so many standard errors. Where a drift or a controller could imitate it, it
+takes so many."""
 MOST_LOADS = 8
-_ROUNDS = 3
+_ROUNDS, _SETTLED = 3, 5
 
 
 class Contest:
@@ -87,7 +91,7 @@ class Contest:
         problem, rows = fit.problem, len(fit.problem.time)
         starts = [start for start, run in zip(fit.starts, problem.runs, strict=True) if len(run.possible) > 1]
         further = len(problem.loads) + sum(start.is_fitted for start in starts)
-        unusual = (fit.sign == -self.feedback) + (prompt_delay(fit) is not None)
+        unusual = (fit.sign == -self.feedback) + (prompt_delay(fit) is not None) + fit.starts_beyond_off
         # A load could have come at any row.
         prices = sum(START_PRICES[start] for start in starts) + 2 * math.log(rows) * len(problem.loads)
         prices += LAG_PRICE * fit.kind.numbers + WHOLE_LOG * math.log(fit.simulation_error)
@@ -148,13 +152,16 @@ class Contest:
 
     def _add_loads(self) -> None:
         """One at a time. A door opens and shuts, so a step that does not pay is given one more."""
-        fit, misses = self.best, 0
+        fit, unloaded, misses = self.best, self.best, 0
         while len(fit.paths) == 1 and fit.disturbance and misses < 2 and len(fit.problem.loads) < MOST_LOADS:
             time, saved = likeliest_load(fit)
             if saved < CLOSE:
                 break
             loaded = replace(fit.problem, loads=(*fit.problem.loads, time), disturbance=fit.disturbance)
             fit = self._enter([refine(loaded, fit.kind, fit.paths, rough=True)])
+            if not self.feedback and fit.certainty < SURE <= unloaded.certainty:
+                del self.surprises[fit]  # in a test, loads may not stand in for the response
+                break
             misses = 0 if fit is self.best else misses + 1
         if self.best.problem.loads:
             self._search(self._as_best())
@@ -165,7 +172,16 @@ class Contest:
         """An integrator's first input need not balance it, so one may be far behind for its start alone."""
         for index, run in enumerate(self.problem.runs):
             fit = self.best_of(kind)
-            hopeful = run.possible if self._is_near(fit) else (Start.SWITCHED,) * kind.integrates
+            # Where only noise is left, a further lag has nothing to gain from another start.
+            best, channel = self.best, self.best.main_input
+            is_open = (
+                kind is best.kind
+                or best.disturbance
+                or self.feedback
+                or kind.integrates != best.kind.integrates
+            )
+            may_ramp = kind.integrates and best.watched(channel) < _SETTLED * best.slowest_lag(channel)
+            hopeful = run.possible if is_open and self._is_near(fit) else (Start.SWITCHED,) * may_ramp
             for start in hopeful:
                 if start in run.possible and start is not fit.problem.starts[index]:
                     starts = (*fit.problem.starts[:index], start, *fit.problem.starts[index + 1 :])

@@ -119,13 +119,15 @@ def predicted(
         learning = np.log(squared).sum(axis=1) - np.log(squared[:, place])
         return np.asarray(count * np.log(left) + np.log(powers) @ sizes + learning)
 
-    top = math.log(math.sqrt(squares[-1]))
+    white, top = float(deviances(np.ones((1, len(sizes))))[0]), math.log(math.sqrt(squares[-1]))
     low, high = np.array([-1, -1, 1, -1.0]), top + np.array([3, 3, 1, 0.0])
     grid = np.linspace(0, top + 1, 7), np.linspace(0, top + 1, 4), (1.0, top - 2), (0.0, 3.0)
     tried = np.array(list(itertools.product(*grid)))
     for step in (0.8, 0.8, 0.5, 0.3, 0.2, 0.1, 0.04, 0.0):
         found = deviances(_powers(np.exp(tried), corner, bands))
+        if found.min() > white - COLOUR / 10:  # it will not pay for itself
+            return white, None
         best = tried[found.argmin()]
         tried = np.clip(best + step * _AROUND, low, high)
-    white, coloured = float(deviances(np.ones((1, len(sizes))))[0]), float(found.min()) + COLOUR
+    coloured = float(found.min()) + COLOUR
     return (white, None) if white <= coloured else (coloured, Spectrum(*np.exp(best).tolist(), corner))

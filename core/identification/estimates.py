@@ -1,16 +1,13 @@
 """From the solver's coordinates to gains, time constants and dead times with their intervals."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from rootloop.core.algebra.transfer import TransferFunction
-from rootloop.core.arrays import Floats
 from rootloop.core.identification.estimate import Estimate
 from rootloop.core.identification.explanation import Explanation
 from rootloop.core.identification.kinds.kind import ModelKind
-from rootloop.core.identification.problem import Start, Terms
 from rootloop.core.identification.results import PathFit, plant_of
 from rootloop.core.identification.scaling import Scales
 from rootloop.core.identification.solution import Solution
@@ -18,7 +15,7 @@ from rootloop.core.identification.solution import Solution
 
 def baseline(fit: Explanation, scales: Scales) -> Estimate:
     """Where the first log's start leaves the output, unless it drifts for ever."""
-    shares, doubt = _at_first_inputs(fit), fit.uncertainty
+    shares, doubt = fit.solution.terms().at_first_inputs(), fit.uncertainty
     if fit.kind.integrates:
         shares = 1.0 * (np.arange(len(shares)) == len(fit.paths))
     terms = np.flatnonzero(shares)
@@ -32,19 +29,9 @@ def baseline(fit: Explanation, scales: Scales) -> Estimate:
 
 def drift(fit: Explanation, scales: Scales) -> float:
     """How fast an integrator's output rises under the inputs' first values."""
-    rate = fit.solution.coefficients @ _at_first_inputs(fit) - fit.solution.coefficients[len(fit.paths)]
+    solution = fit.solution
+    rate = solution.coefficients @ solution.terms().at_first_inputs() - solution.coefficients[len(fit.paths)]
     return float(rate) * scales.size / scales.span if fit.kind.integrates else 0.0
-
-
-def _at_first_inputs(fit: Explanation) -> Floats:
-    """The size of the step behind each term, in the first log before any input or load has moved."""
-    problem, terms, run = fit.problem, fit.solution.terms(), fit.problem.runs[0]
-    shares = [-off * (run.start is Start.OFF) for off in run.off] + [1.0] + [0.0] * (len(problem.runs) - 1)
-    first = replace(problem, runs=(run,), loads=())
-    for channel in range(len(fit.paths)):
-        own = len(Terms(first, fit.kind, fit.paths).onsets(channel, 0.0))
-        shares += [1.0] * own + [0.0] * (len(terms.onsets(channel, 0.0)) - own)
-    return np.array(shares)
 
 
 def gain_scale(kind: ModelKind, scales: Scales, channel: int) -> float:

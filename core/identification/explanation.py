@@ -16,6 +16,8 @@ from rootloop.core.identification.uncertainty import Uncertainty, uncertainty
 
 STILL_ROWS = 2.0
 """So many must pass before the response to switching on, or the rig may have been warming already."""
+BEYOND_OFF = 1.5
+"""A start may seem so many times as large as switching on, as a rig curves and a room drifts."""
 _SAMPLE = 5000
 
 
@@ -129,16 +131,32 @@ class Explanation:
         return 1 if self.gains[main] * response(np.array([self.watched(main)]))[0] > 0 else -1
 
     @property
+    def _rests(self) -> bool:
+        *shape, delay = self.paths[self.main_input].tolist()
+        return bool(delay + self.kind.quick_lag(shape) > STILL_ROWS * self.problem.spacing)
+
+    @property
+    def was_switched_on(self) -> bool:
+        """At its first row, after which the output is seen to rest."""
+        return self.problem.starts[0] is Start.OFF and self._rests
+
+    @property
     def starts(self) -> tuple[Start, ...]:
         """As far as they are seen: switching on looks like a moving start unless the output first rests."""
-        *shape, delay = self.paths[self.main_input].tolist()
-        rests = delay + self.kind.quick_lag(shape) > STILL_ROWS * self.problem.spacing
+        unseen = () if self._rests else (Start.OFF,)
         return tuple(
-            Start.MOVING
-            if run.start is Start.OFF and not rests and Start.MOVING in run.possible
-            else run.start
+            Start.MOVING if run.start in unseen and Start.MOVING in run.possible else run.start
             for run in self.problem.runs
         )
+
+    @property
+    def starts_beyond_off(self) -> bool:
+        """Whether its first start takes an earlier input far on the other side of zero, as no heater has."""
+        run, terms = self.problem.runs[0], self.solution.terms()
+        if len(self.paths) > 1 or self.kind.integrates or Start.OFF not in run.possible:
+            return False
+        step = self.solution.coefficients @ terms.at_first_inputs() - self.solution.coefficients[1]
+        return bool(step * self.gains[0] * -run.off[0] > BEYOND_OFF * (self.gains[0] * run.off[0]) ** 2)
 
     @property
     def objection(self) -> str:

@@ -51,17 +51,15 @@ def _unit(rows: Floats) -> Floats:
 
 
 def _is_quiet(fit: Explanation) -> Bools:
-    """The rows at which no response to a logged cause, or to the start of a log, has only just begun.
+    """The rows at which no response to a logged cause, or to the start of a log, is only just beginning.
 
-    Where the input jumps about all the time, no one misfit stands out, and every row counts.
+    Where the input jumps about all the time, no one misfit stands out, and half of the rows are left.
     """
     problem, steps, path = fit.problem, fit.problem.inputs[0], fit.paths[0]
+    causes = steps.times[1:][np.abs(np.diff(steps.levels)) > ABRUPT]
+    causes = np.sort(np.append(causes, [run.begins for run in problem.runs]))
+    ahead = 2 * problem.spacing
     begun = path[-1] + 2 * fit.kind.quick_lag(path[:-1].tolist()) + 3 * problem.spacing
-
-    def after(causes: Floats) -> Bools:
-        ahead = np.searchsorted(causes, problem.time + 2 * problem.spacing)
-        return np.asarray(ahead > np.searchsorted(causes, problem.time - begun))
-
-    moved = after(steps.times[1:][np.abs(np.diff(steps.levels)) > ABRUPT])
-    started = after(np.array([run.begins for run in problem.runs]))
-    return ~(started | moved if moved.mean() < 0.5 else started)
+    share = min(np.ptp(problem.time) / 2 / len(causes) / (ahead + begun), 1)
+    first, last = (np.searchsorted(causes, problem.time + share * side) for side in (-begun, ahead))
+    return np.asarray(first == last)

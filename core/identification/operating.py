@@ -79,7 +79,7 @@ def working_point(
     around: float | None,
     held: float | None,
 ) -> float:
-    """As stated; or else where a loop was `held` or the log ends up, if the actuator has room to control there."""
+    """As stated; or else where a loop was `held` or the log ends up, if the actuator has room there."""
     curve, usual = curved.curve, input_range(applied, end, None, stated)
     low, high = (
         limit if math.isfinite(limit) else knot

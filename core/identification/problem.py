@@ -203,6 +203,15 @@ class Terms:
             times += [load + row * problem.spacing for load in problem.loads for row in (0, 1)]
         return times
 
+    def at_first_inputs(self) -> Floats:
+        """The size of the step behind each term, in the first log before any input or load has moved."""
+        problem, run = self.problem, self.problem.runs[0]
+        sizes = [-off * (run.start is Start.OFF) for off in run.off] + [1.0] + [0.0] * (len(problem.runs) - 1)
+        own = run.start.is_fitted + self.kind.states * (run.start is Start.MOVING)
+        for channel in range(len(self.paths)):
+            sizes += [1.0] * own + [0.0] * (len(self.onsets(channel, 0.0)) - own)
+        return np.array(sizes)
+
     def _unlogged(self, channel: int, path: Floats, time: Floats) -> Floats:
         onsets = np.array(self.onsets(channel, path[-1]))[:, None]
         if not len(onsets):

@@ -12,7 +12,7 @@ from numpy.polynomial import Legendre
 from rootloop.core.algebra.notation import format_number
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
-from rootloop.core.identification.choice import CLOSE
+from rootloop.core.identification.choice import CLOSE, SHOWN, SURE
 from rootloop.core.identification.estimates import baseline, drift, gain_scale, path_fit, path_function
 from rootloop.core.identification.excitation import has_outside_cause
 from rootloop.core.identification.explanation import Explanation
@@ -33,9 +33,6 @@ from rootloop.core.wording import counted
 
 CLOSER = 0.9
 """A model whose RMS is below this share of the supported one's is not passed over without a reason."""
-SHOWN, SURE = 3.0, 8.0
-"""An input's effect is shown from so many standard errors. Where a drift or a controller could imitate it, it
-takes so many."""
 RINGING = 0.5
 """A second lag with less damping than this is tracing some misfit, and is no small lag that was missed."""
 SURE_RAMP = 10.0
@@ -181,7 +178,7 @@ def _shows_only_the_controller(found: Findings) -> bool:
     taken, wanted = found.taken, found.record.set_point
     if not found.is_under_pid or len(taken.problem.runs) > 1 or (wanted and len(wanted.times)):
         return False
-    return not (taken.starts[0] is Start.OFF or has_outside_cause(taken.problem))
+    return not (any(fit.was_switched_on for fit in found.contest.close) or has_outside_cause(taken.problem))
 
 
 def _is_faint(fit: Explanation, by_prediction: bool) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
+from rootloop.core.identification.curved.blocks import REAL_MOVE
 from rootloop.core.identification.disturbance import PAUSE
 from rootloop.core.identification.faults import stuck_rows
 from rootloop.core.identification.problem import Problem, Run, Start
@@ -105,17 +106,18 @@ def _sound(record: Record, index: int, rows: slice) -> tuple[Floats, Floats, int
 def _possible_starts(
     inputs: Sequence[Input], time: Floats, logged: float, at_rest: bool | None
 ) -> tuple[Start, ...]:
-    """Where the input steps at the first row, the log or the user has said what it was before."""
+    """Where the input steps by the first reading, the log or the user has said what it was before."""
     if at_rest is False:
         return (Start.MOVING,)
-    is_stated = any(len(u.times) and u.times[0] <= logged for u in inputs)
-    resting = (Start.REST,) if is_stated or not any(u.before for u in inputs) else (Start.REST, Start.OFF)
+    is_cut = time[0] - logged > time[min(PAUSE, len(time) - 1)] - time[0]
+    if not is_cut and any(len(u.times) and u.times[0] <= time[0] for u in inputs):
+        return (Start.REST,)
+    is_off = all(abs(u.before) <= REAL_MOVE * u.swing for u in inputs)
+    resting = (Start.REST,) if is_off else (Start.REST, Start.OFF)
     # A start can imitate any response to moves that all come before it.
     moves_within = any(len(u.times) and u.times[-1] > time[0] for u in inputs)
     if at_rest or not moves_within or len(time) < FEW_ROWS * len(inputs):
         return resting
-    if is_stated:
-        return (Start.REST, Start.SWITCHED)
     return (*resting, Start.SWITCHED, Start.MOVING)
 
 
