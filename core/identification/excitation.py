@@ -29,4 +29,5 @@ def has_outside_cause(problem: Problem) -> bool:
         usual = max(float(np.quantile(misses[regular], 0.7)), least)
         regular &= misses <= LEAP * usual
     unread = np.abs(np.diff(steps.levels)).max() - np.abs(np.diff(applied)).max()  # while the sensor was out
-    return bool(max(misses.max(), unread) > LEAP * usual)
+    # A move at the last row is not among the steps.
+    return bool(max(misses[:-1].max(), unread) > LEAP * usual)
