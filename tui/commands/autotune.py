@@ -34,7 +34,7 @@ from rootloop.tui.commands.tune.arguments import (
 from rootloop.tui.commands.tune.json_keys import design_keys
 from rootloop.tui.commands.tune.over import add_over_arguments, check_over, range_keys, tuned_over
 from rootloop.tui.commands.watching import watched
-from rootloop.tui.views.plots.fit import fit_plots, input_plot, with_input
+from rootloop.tui.views.plots.fit import fit_plots, input_plot, with_input, without_faults
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.views.plots.tuning_views import VIEWS, Page
 from rootloop.tui.views.text.fit import advice
@@ -121,7 +121,7 @@ def report(result: Autotuning, args: argparse.Namespace) -> Output:
             return list(page.plots)
         if args.save_plot:
             return [*fit_plots(fit, 0), *preview(subject)]
-        return [with_input(fit_plots(fit, 0)[0], input_plot(fit.record, fit.start, fit.end))]
+        return [with_input(without_faults(fit_plots(fit, 0)[0]), input_plot(fit.record, fit.start, fit.end))]
 
     height = TALLEST_PLOT if args.show else min(max(rows - len(lines) - 2, SHORTEST_PLOT), TALLEST_PLOT)
     return Output(data, lines, plots, 2 if args.save_plot or len(page.plots) > 1 else 1, height)

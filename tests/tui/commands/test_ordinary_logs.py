@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from rootloop.tui.views.plots.fit import without_faults
+from rootloop.tui.views.plots.plot import Axis, Plot, Series
 from tests.benchmarks.ordinary_logs import one_log
 from tests.benchmarks.ordinary_rigs import make_ordinary_rig, operate
 
@@ -25,3 +28,10 @@ def test_a_running_pid_with_a_load_and_spikes_shows_its_present_gains():
 def test_a_steady_loop_names_a_test_that_works():
     outcome = one_log(15, Path())
     assert (outcome.verdict, outcome.advice) == ("good", ("test",))
+
+
+@pytest.mark.parametrize(("faults", "label"), [(7, "measured, 7 off the scale"), (15, "measured")])
+def test_a_few_fault_codes_do_not_flatten_the_plot(faults, label):
+    time = np.arange(100.0)
+    series = Series(time, np.where(time < faults, 1023.75, time), "measured"), Series(time, time, "model")
+    assert without_faults(Plot("Fit", Axis(""), Axis(""), series)).series[0].label == label

@@ -17,7 +17,7 @@ from rootloop.tui.screens.fit.summary import (
     source_line,
     with_key,
 )
-from rootloop.tui.views.plots.fit import input_plot, log_plot, over_log, with_input
+from rootloop.tui.views.plots.fit import input_plot, log_plot, over_log, with_input, without_faults
 from rootloop.tui.views.plots.plot import Plot
 from rootloop.tui.widgets.lines import Lines
 from rootloop.tui.widgets.plot_view import PlotView
@@ -103,7 +103,7 @@ class FitDisplay:
         marks = () if self.zoomed else tuple(edge for edge in (study.start, study.end) if edge is not None)
         plots = [log_plot(record, record.outputs[self.output], *window, marks)]
         if self.fit_plots:
-            plots = [over_log(plot, plots[0]) for plot in self.fit_plots[:2]]
+            plots = [without_faults(over_log(plot, plots[0])) for plot in self.fit_plots[:2]]
         applied = input_plot(record, *window)
         self.views = [*plots, applied, *self.fit_plots[2:]]
         first = self.view % len(self.views)

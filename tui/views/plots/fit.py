@@ -13,6 +13,8 @@ from rootloop.tui.formatting import number, with_unit
 from rootloop.tui.views.plots.plot import Axis, Plot, Series
 
 MOST_POINTS = 20_000
+FEW_FAULTS = 0.1
+"""If a greater share of the readings lie far from the model, it is the model that is at fault."""
 
 
 def input_plot(record: Record, start: float, end: float) -> Plot:
@@ -96,6 +98,19 @@ def over_log(plot: Plot, log: Plot) -> Plot:
     if len(series) > 1:
         series = (replace(log.series[0], label=series[0].label), *series[1:])
     return replace(plot, x=log.x, series=series, vlines=log.vlines)
+
+
+def without_faults(plot: Plot) -> Plot:
+    """A fit's plot less the few readings, such as a sensor's fault code, that would flatten all the rest."""
+    if len(plot.series) != 2:
+        return plot
+    measured, model = plot.series
+    shown, low, high = np.asarray(measured.y, dtype=float), np.nanmin(model.y), np.nanmax(model.y)
+    wild = (shown < 2 * low - high) | (shown > 2 * high - low)
+    if not 0 < wild.mean() < FEW_FAULTS:
+        return plot
+    kept = replace(measured, y=np.where(wild, np.nan, shown), label=f"measured, {wild.sum()} off the scale")
+    return replace(plot, series=(kept, model))
 
 
 def with_input(plot: Plot, inputs: Plot) -> Plot:
