@@ -118,8 +118,24 @@ class FitScreen(ProgramScreen):
         several = self.shown.study.record is not None and len(self.shown.study.record.outputs) > 1
         return self.ACTIONS if several else self.ACTIONS[:-1]
 
+    def can(self, action: Action) -> bool:
+        shown, study = self.shown, self.shown.study
+        is_asking = bool(shown.question and shown.question.setting)
+        is_fitting = study.record is not None and not shown.obstacle
+        is_single = study.record is not None and len(study.record.inputs) * len(study.record.outputs) == 1
+        needs = {
+            "pick_log": True,
+            "choose_columns": study.log is not None,
+            "choose_reading": study.path is not None,
+            "state_rig": is_fitting,
+            "check": is_fitting,
+            "adopt": is_fitting or is_asking,
+            "tune": is_asking or (is_fitting and is_single and not shown.question),
+        }
+        return needs.get(action.method, study.record is not None)
+
     def menu_hint(self) -> str:
-        return "←→ crop  +- zoom"
+        return "←→ crop  +- zoom" if self.shown.study.record else ""
 
     # Actions
 
