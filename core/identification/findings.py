@@ -22,7 +22,8 @@ from rootloop.core.identification.kinds.table import CURVED, FOPDT, LINEAR_KINDS
 from rootloop.core.identification.linearity import TwoGains, unequal_gains
 from rootloop.core.identification.problem import Problem
 from rootloop.core.identification.record import Record, Signal
-from rootloop.core.identification.rivals import MATTERS, apart
+from rootloop.core.identification.results import Rival
+from rootloop.core.identification.rivals import MATTERS, apart, distinct, rival
 from rootloop.core.identification.scaling import FEW_ROWS, Scales
 from rootloop.core.identification.search import all_kinds, best_fit, until
 from rootloop.core.identification.solution import Solution, refine
@@ -239,6 +240,14 @@ class Findings:
         )
         price = 2 * CLOSE * len(taken.problem.loads) + UNUSUAL * len(blocks.time) * is_late
         return Finding() if price and linear + price < curved else finding
+
+    @cached_property
+    def rivals(self) -> list[Explanation]:
+        """Straight plants are no rivals to a curve."""
+        return [] if self.finding.curved else distinct(self.taken, self.contest.close)
+
+    def described(self, fit: Explanation) -> Rival:
+        return rival(fit, self.taken, self.scales, self.record, self.output.name)
 
     @cached_property
     def unequal(self) -> TwoGains | None:

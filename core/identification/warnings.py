@@ -1,22 +1,143 @@
 """Saying in words why a fit may not deserve trust."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from rootloop.core.algebra.notation import format_number
+from rootloop.core.identification.choice import CLOSE, SHOWN, SURE
 from rootloop.core.identification.estimate import Estimate
+from rootloop.core.identification.estimates import gain_scale, path_function
+from rootloop.core.identification.excitation import has_outside_cause
 from rootloop.core.identification.explanation import Explanation
+from rootloop.core.identification.findings import Findings
+from rootloop.core.identification.kinds.table import settling_like
+from rootloop.core.identification.linearity import TwoGains
 from rootloop.core.identification.record import Input, Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.response import CHUNK
 from rootloop.core.identification.results import PathFit
+from rootloop.core.identification.rivals import MATTERS, apart
 from rootloop.core.identification.scaling import FEW_ROWS
+from rootloop.core.identification.spikes import SPIKE, wild_rows
+from rootloop.core.wording import counted
 
 FAINT, MISFIT = 3.0, 12.0
-"""An input's effect is lost in the noise below so many times the RMS, and poorly fitted below so many."""
+"""An input's effect is lost in the noise below so many times the RMS, and ill fitted below so many."""
+SURE_RAMP = 10.0
+"""A lag that is surely this many times as long as it was watched is an integrator for every purpose."""
 HELD = 0.15
 """An output is near where it ends within this share of its whole rise."""
+
+
+def _two_ways(found: Findings, fit: Explanation, what: str) -> Remark:
+    other, own = (
+        found.described(fit),
+        path_function(found.best.solution, found.scales, found.taken.main_input),
+    )
+    text = f"{what}: {own:.3} is taken, but {other.plant:.3} fits as well, if {other.differs}."
+    return Remark(f"{text} {other.settled_by.text}", other.settled_by.setting)
+
+
+def doubt(found: Findings) -> Remark | None:
+    """What makes the model unfit to tune on, if anything does."""
+    best, name = found.best, found.output.name
+    opposed = next((fit for fit in found.rivals if fit.sign != found.taken.sign), None)
+    restarted = (fit for fit in found.contest.close if fit.problem.starts != found.taken.problem.starts)
+    is_unshown = any(fit.certainty < SHOWN for fit in (found.taken, *restarted))
+    if is_unshown or _is_faint(best, found.by_prediction):
+        return Remark(f"The input explains too little of {name} for the model's sign or kind to be sure.")
+    if _shows_only_the_controller(found):
+        return Remark(
+            f"The input only answers {name} and its loads, which leaves the model's sign and kind open. "
+            "Log a step of the set point, or of the input by hand."
+        )
+    if opposed:
+        return _two_ways(found, opposed, "The sign is in doubt")
+    if best.sign == -found.contest.feedback:
+        return Remark(
+            f"The input answers {name} as a controller does, and this fit may be the controller's inverse, "
+            "with the wrong sign. Log a step of the set point, or of the input by hand."
+        )
+    return None
+
+
+def _shows_only_the_controller(found: Findings) -> bool:
+    """Switching on is an outside cause too, if the output is seen to rest before it answers."""
+    taken, wanted = found.taken, found.record.set_point
+    if not found.is_under_pid or len(taken.problem.runs) > 1 or (wanted and len(wanted.times)):
+        return False
+    return not (any(fit.was_switched_on for fit in found.contest.close) or has_outside_cause(taken.problem))
+
+
+def _is_faint(fit: Explanation, by_prediction: bool) -> bool:
+    """A faint response that never levels off looks just like a drift."""
+    channel = fit.main_input
+    levels_off = fit.slowest_lag(channel) < fit.watched(channel) and fit.certainty > SURE
+    least = (2 if levels_off else SURE) * fit.rms
+    return bool(fit.effects.max() < least or fit.certainty < (SURE if by_prediction else SHOWN))
+
+
+def general_warnings(found: Findings) -> Iterator[Remark]:
+    """Those that hold whichever kind is asked for."""
+    taken, name, contest = found.taken, found.output.name, found.contest
+    alike = [fit for fit in contest.ranked if fit.deviance < taken.deviance + CLOSE and not fit.objection]
+    if not doubt(found):
+        if other := next((fit for fit in found.rivals if apart(taken, fit) > MATTERS), None):
+            yield _two_ways(found, other, "The response is in doubt")
+        if _may_answer_an_earlier_move(found.best) or any(
+            fit.problem.starts != taken.problem.starts and (fit.sign != taken.sign or fit.certainty < SHOWN)
+            for fit in alike
+        ):
+            yield Remark(
+                f"How {name} started can hardly be told from its response to the input, so even the sign or "
+                "the kind may be wrong. Log it at rest for longer before the step, or say how it started.",
+                "initially",
+            )
+        if unequal := found.unequal:
+            yield _two_gains(unequal, found)
+    if other := _other_kind(found, alike):
+        yield _two_ways(found, other, "The kind is in doubt")
+    weights = found.best.problem.weights
+    if weights is not None and (lowered := int(np.sum(weights < SPIKE))):
+        yield Remark(f"{counted(lowered, 'row')} of {name} down-weighted as spikes, but in the RMS.")
+    if weights is None and not found.by_prediction and (spikes := int(wild_rows(found.rows.output).sum())):
+        yield Remark(f"{name} has {counted(spikes, 'spike')}, which can be down-weighted.", "robust")
+
+
+def _may_answer_an_earlier_move(fit: Explanation) -> bool:
+    """A dead time longer than the rest hides a move before the log; a short log shows no second answer."""
+    channel, problem = fit.main_input, fit.problem
+    delay, lag = fit.paths[channel, -1], 0.0 if fit.kind.integrates else fit.slowest_lag(channel)
+    is_hidden = len(problem.runs[0].possible) > 2 and delay > 2 * problem.start_ends
+    return bool(is_hidden and fit.watched(channel) < 1.5 * (delay + lag))
+
+
+def _other_kind(found: Findings, alike: list[Explanation]) -> Explanation | None:
+    """A log that ends on a slope cannot tell a long lag from an integrator."""
+    best, channel = found.best, found.best.main_input
+    if not best.kind.integrates:
+        return next((fit for fit in alike if fit.kind.integrates), None)
+    other = found.fits[settling_like(best.kind)]
+    # Far out, the response is linear in the inverse of the lag.
+    shortest = math.exp(other.paths[channel, 0]) / (1 + other.by_path(other.uncertainty.margins)[channel, 0])
+    return other if shortest < SURE_RAMP * best.watched(channel) else None
+
+
+def _two_gains(gains: TwoGains, found: Findings) -> Remark:
+    channel, scales = found.best.main_input, found.scales
+    applied, scale = found.record.inputs[channel], gain_scale(found.best.kind, scales, channel)
+    first, second = (format_number(gain * scale, 3) for gain in (gains.first, gains.second))
+    if gains.level is None:
+        both = f"{first} for steps up and {second} for steps down"
+    else:
+        level = format_number(applied.before + gains.level * scales.swings[channel], 4)
+        both = f"{first} above {applied.name} = {level} and {second} below"
+    return Remark(
+        f"The gain from {applied.name} to {found.output.name} is {both}, and the model lies between. "
+        "Test where the loop will work."
+    )
 
 
 def fit_warnings(
@@ -30,12 +151,12 @@ def fit_warnings(
         faint = fit.effects[channel] < FAINT * rms
         held = len(paths) == 1 and not path.oscillates and _was_held(fit)
         watched = span * fit.watched(channel) + path.delay.value
-        texts = _path_cautions(applied, path, faint, held, watched, record.time_unit, lent_by)
+        texts = _path_warnings(applied, path, faint, held, watched, record.time_unit, lent_by)
         remarks += [Remark(where + text if where else text[0].upper() + text[1:]) for text in texts]
-    return (*remarks, *_output_cautions(output, fit, rms, float(fit.effects.max())))
+    return (*remarks, *_output_warnings(output, fit, rms, float(fit.effects.max())))
 
 
-def _path_cautions(
+def _path_warnings(
     applied: Input, path: PathFit, faint: bool, held: bool, watched: float, unit: str, lent_by: str | None
 ) -> Iterator[str]:
     if faint:
@@ -99,7 +220,7 @@ def _is_vague(estimate: Estimate, size: float) -> bool:
     return estimate.high - estimate.low > size
 
 
-def _output_cautions(output: str, fit: Explanation, noise: float, effect: float) -> Iterator[Remark]:
+def _output_warnings(output: str, fit: Explanation, noise: float, effect: float) -> Iterator[Remark]:
     problem = fit.solution.problem
     rows = len(problem.time)
     if rows < FEW_ROWS * len(problem.inputs):
