@@ -201,8 +201,8 @@ def prompt_delay(fit: Explanation, least: float = LONG_DELAY) -> float | None:
     Switching on at the first row is a move too.
     """
     delay, problem = float(fit.paths[0, -1]), fit.problem
-    if problem.starts[0] is Start.OFF and math.isfinite(problem.start_ends) and delay > problem.first_move:
-        return problem.first_move / 2
+    if problem.starts[0] is Start.OFF and delay >= problem.start_ends:
+        return problem.start_ends / 2
     if len(fit.paths) > 1 or delay <= least:
         return None
     gaps = np.diff(real_moves(problem.inputs[0]))

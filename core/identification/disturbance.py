@@ -81,7 +81,7 @@ class Whitening:
         self.weights = _powers(numbers, spectrum.corner, self.waves.frequencies**2)[0] ** -0.5
 
     def __call__(self, rows: Floats) -> Floats:
-        return self.waves.of(rows) * self.weights
+        return np.asarray(self.waves.of(rows) * self.weights)
 
 
 def _powers(numbers: Floats, corner: float, squares: Floats) -> Floats:
@@ -130,4 +130,8 @@ def predicted(
         best = tried[found.argmin()]
         tried = np.clip(best + step * _AROUND, low, high)
     coloured = float(found.min()) + COLOUR
-    return (white, None) if white <= coloured else (coloured, Spectrum(*np.exp(best).tolist(), corner))
+    return (
+        (white, None)
+        if white <= coloured
+        else (coloured, Spectrum(*np.append(np.exp(best), corner).tolist()))
+    )

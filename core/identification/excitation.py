@@ -1,4 +1,4 @@
-"""Whether anything that the log shows moved a PID's output, other than the reading itself."""
+"""What moved the input: the reading, through a controller, or something outside the loop."""
 
 import numpy as np
 
@@ -6,7 +6,21 @@ from rootloop.core.identification.problem import Problem
 
 LEAP = 10.0
 """A move that misses the controller's law by so many times the usual miss has an outside cause."""
-_PAST = 3
+AGREEMENT = 0.3
+"""The mean product of two signs counts from this size on. Less is left by a plant's own quick response."""
+_PAST, _ROWS = 3, 5000
+
+
+def answering_sign(problem: Problem, channel: int) -> int:
+    """1 if the input follows each blip of the reading in the same row, -1 if it opposes it, and else 0.
+
+    Only signs are compared, so that a few steps of the set point count for little.
+    """
+    time, steps = problem.time[:_ROWS], problem.inputs[channel]
+    moves = np.diff(steps.levels[steps.latest(time)[0]], 2)
+    agreement = np.mean(np.sign(moves) * np.sign(np.diff(problem.output[:_ROWS], 2)))
+    is_sure = abs(agreement) > max(AGREEMENT, 5 / np.sqrt(len(time)))
+    return int(np.sign(agreement)) if is_sure and np.count_nonzero(moves) >= len(time) / 2 else 0
 
 
 def has_outside_cause(problem: Problem) -> bool:

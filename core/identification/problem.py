@@ -117,7 +117,7 @@ class Problem:
 
     @cached_property
     def _whitening(self) -> Whitening | None:
-        return self.disturbance and Whitening(self.disturbance, self.time, self.spacing)
+        return Whitening(self.disturbance, self.time, self.spacing) if self.disturbance else None
 
     def weighted(self, rows: Floats) -> Floats:
         """An array whose last axis runs over the samples. Under a disturbance it then runs over waves."""

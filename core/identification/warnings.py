@@ -9,11 +9,12 @@ from rootloop.core.algebra.notation import format_number
 from rootloop.core.identification.choice import CLOSE, SHOWN, SURE
 from rootloop.core.identification.estimate import Estimate
 from rootloop.core.identification.estimates import gain_scale, path_function
-from rootloop.core.identification.excitation import has_outside_cause
+from rootloop.core.identification.excitation import answering_sign, has_outside_cause
 from rootloop.core.identification.explanation import Explanation
 from rootloop.core.identification.findings import Findings
 from rootloop.core.identification.kinds.table import settling_like
 from rootloop.core.identification.linearity import TwoGains
+from rootloop.core.identification.problem import Start
 from rootloop.core.identification.record import Input, Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.response import CHUNK
@@ -47,7 +48,10 @@ def doubt(found: Findings) -> Remark | None:
     restarted = (fit for fit in found.contest.close if fit.problem.starts != found.taken.problem.starts)
     is_unshown = any(fit.certainty < SHOWN for fit in (found.taken, *restarted))
     if is_unshown or _is_faint(best, found.by_prediction):
-        return Remark(f"The input explains too little of {name} for the model's sign or kind to be sure.")
+        text = f"The input explains too little of {name} for the model's sign or kind to be sure."
+        if found.taken.problem.starts[0].is_fitted and not found.feedback and found.at_rest is None:
+            return Remark(f"{text} Its start could do the same: say if it was at rest.", "initially")
+        return Remark(text)
     if _shows_only_the_controller(found):
         return Remark(
             f"The input only answers {name} and its loads, which leaves the model's sign and kind open. "
@@ -55,7 +59,9 @@ def doubt(found: Findings) -> Remark | None:
         )
     if opposed:
         return _two_ways(found, opposed, "The sign is in doubt")
-    if best.sign == -found.contest.feedback:
+    # Negative feedback answers a blip in the reading against the plant's sign, never with it.
+    is_inverse = not found.is_logged_late and answering_sign(found.rows, best.main_input) == best.sign
+    if is_inverse or best.sign == -found.feedback:
         return Remark(
             f"The input answers {name} as a controller does, and this fit may be the controller's inverse, "
             "with the wrong sign. Log a step of the set point, or of the input by hand."
@@ -111,7 +117,7 @@ def _may_answer_an_earlier_move(fit: Explanation) -> bool:
     channel, problem = fit.main_input, fit.problem
     delay, lag = fit.paths[channel, -1], 0.0 if fit.kind.integrates else fit.slowest_lag(channel)
     is_hidden = len(problem.runs[0].possible) > 2 and delay > 2 * problem.start_ends
-    return bool(is_hidden and fit.watched(channel) < 1.5 * (delay + lag))
+    return bool(is_hidden and (problem.starts[0] is Start.OFF or fit.watched(channel) < 1.5 * (delay + lag)))
 
 
 def _other_kind(found: Findings, alike: list[Explanation]) -> Explanation | None:

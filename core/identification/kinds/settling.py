@@ -122,7 +122,9 @@ class SecondOrderWithZero(SecondOrder):
         return [*super().bounds(spacing), (-LARGEST_ZERO, LARGEST_ZERO)]
 
     def objection(self, shape: Shape, watched: float) -> str:
-        if self.creeps(shape, watched) and watched < 2 / abs(self.poles(shape)[0]):
+        slow, fast = (1 / abs(pole) for pole in self.poles(shape))
+        has_hardly_begun = slow > 2 * watched and self.lead(shape) > fast
+        if has_hardly_begun or (self.creeps(shape, watched) and watched < 2 * slow):
             return "its zero only traces a slow creep, which may be drift"
         response = self.response(UNIT_STEP, shape)(np.geomspace(1e-4 * watched, watched, 200))
         if self.lead(shape) < 0 and -response.min() < VISIBLE * abs(response[-1]):
