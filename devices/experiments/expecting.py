@@ -24,8 +24,8 @@ MODEL_ERROR = 0.4
 is 30 % wrong some room for what no model has, such as a heavy wall."""
 HEAVIEST_LOAD = 4.0
 """An open door, or a fan, multiplies the losses by up to this much."""
-_FAR = 2 * TELLING_CLIMB
-"""In degrees. A sensor that reads so far from the rig's rest is on the rig."""
+_FAR, _FAR_SHARE = 2 * TELLING_CLIMB, 0.25
+"""A sensor that has kept up for so many degrees, or for this share of the way to the limit, is on the rig."""
 _LONGEST_ANSWER = 86400.0
 
 Doubt = Literal["", "no answer", "past its limit"]
@@ -77,7 +77,8 @@ class PlantWatch:
         if reading >= (weakest := min(slow, quick)):
             _go_on_from(now.reading, self._likely)
             has_arrived = self._has_answered and now.set_point is not None and reading >= sign * now.set_point
-            self._has_kept_up |= has_arrived or reading - first > _FAR * degree
+            far = min(_FAR * degree, _FAR_SHARE * (sign * limits[sign > 0] - first))
+            self._has_kept_up |= has_arrived or reading - first > far
             self._has_slumped = False
             return ""
         # The room may be colder than it was when the model was made.

@@ -51,9 +51,9 @@ class Limits:
         return Limits(tuple(ranges), self.stale if stale is None else stale, within)
 
     def time_to_answer(self, channel: Channel, plant: Curve | None = None) -> float:
-        """A model's `plant` may show that the rig needs longer than is usual."""
-        usual = channel.answer_within or ANSWER_WITHIN
-        return self.answer_within or max(usual, slowest_answer(plant, channel) if plant else 0.0)
+        """A model's `plant` may show that a rig whose kind states no time needs longer than is usual."""
+        stated = self.answer_within or channel.answer_within
+        return stated or max(ANSWER_WITHIN, slowest_answer(plant, channel) if plant else 0.0)
 
     def allow(self, value: float, channel: int) -> bool:
         low, high = self.ranges[channel]

@@ -89,6 +89,10 @@ class ModelRun(Experiment):
     def check(self, device: Device, limits: Limits) -> None:
         self.asked.check(device, limits)
 
+    def check_rig(self, rig: LiveRig) -> None:
+        if isinstance(self.controller, ModelController):  # what it needs is loaded before anything is on
+            self.controller.start(rig.device, self.channel - 1, 0.0)
+
     def describe(self, device: Device) -> str:
         return self.asked.describe(device)
 
@@ -146,7 +150,10 @@ class ModelRun(Experiment):
         """What is to be done with each sample's aim."""
         channel, cool = self.channel - 1, self.asked.cool
         if host := rig.host:
-            host.run(self._law(rig.device, rig.readings[channel].output or 0.0), [channel])
+            low, high = rig.device.channels[channel].output_range
+            output = min(max(rig.readings[channel].output or 0.0, low), high)
+            rig.set_output(output, channel)  # which ends any loop or ramp that was set going by hand
+            host.run(self._law(rig.device, output), [channel])
             return lambda aim: host.aim_at(aim, channel)
         stored = _StoredSetPoint(self.write_step)
 

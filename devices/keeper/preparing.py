@@ -34,7 +34,8 @@ def prepared(
         _drive_as(client, experiment.wiring(client.device))
     if not isinstance(experiment, Plannable) or experiment.model is None:
         return experiment
-    from rootloop.devices.experiments.from_model import ChannelModel, model_run
+    from rootloop.devices.experiments.channel_model import ChannelModel
+    from rootloop.devices.experiments.from_model import model_run
 
     check_channel(experiment.channel, client.device)
     check_range("the sampling period", period, SHORTEST_PERIOD, LONGEST_PERIOD)

@@ -13,7 +13,7 @@ from rootloop.core.model.curve import Curve
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.simulation.metrics import step_metrics
 from rootloop.devices.drivers.sending import ScaledLoop
-from rootloop.devices.experiments.from_model import scaled_plant
+from rootloop.devices.experiments.channel_model import scaled_plant
 from rootloop.devices.experiments.response import respond
 from rootloop.devices.logs.reading import RunLog
 

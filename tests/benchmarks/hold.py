@@ -1,6 +1,6 @@
 """Runs with a model at the bench: the keeper's memory, and the guard that goes by the model's plant.
 
-python -m tests.benchmarks.hold [memory | guard [FIRST_SEED [COUNT]]]
+python -m tests.benchmarks.hold [memory [WORD] | guard [FIRST_SEED [COUNT]]]
 
 For the guard, each seed is one rig in a hold or a profile. It is run healthy, with a door that
 multiplies its losses by up to 3, on a model whose gain and lags are each 30 % wrong. Then it is run with the
@@ -27,7 +27,7 @@ FIRING = [(120, 1, 7200), (600, 1.5, 3600), (1000, 2, 1800), (800, 1, 3600), (40
 DAY, PERIOD, SPEED = 86400, 10, 2000
 
 
-def memory():
+def memory(only=""):
     """The emulator is in this process, so that its plant is not counted."""
     kiln = load_example("kiln")
     kiln = kiln.with_loop(0, kiln.plant[0, 0], Pid(2, 600).transfer_function())
@@ -38,6 +38,8 @@ def memory():
         ("a planned firing of 24 h", "kiln", RampSoak(segments=FIRING, model=kiln)),
         ("an endless hold by a Smith predictor", None, Hold(at=45, model=predictor)),
     ):
+        if only not in title:
+            continue
         sizes = []
         with (
             Emulator("arduino", speed=SPEED, plant=plant) as emulator,
@@ -45,14 +47,14 @@ def memory():
         ):
             bench.set_limits(high=1200, stale=DAY)
             bench.start(run, f"{len(title)}.csv", period=PERIOD)
-            while bench.wait(timeout=0.2) is None and bench.trend[-1].time < DAY:
+            while bench.wait(timeout=0.2) is None and (bench.trend[-1].time < DAY or len(sizes) < 50):
                 sizes += [keeper_memory() / 1e6] * (len(bench.trend) == bench.trend.maxlen)
             assert not bench.status.notice.alarming, bench.status.notice.text
         measured = f"{max(sizes):.1f} MB; {sizes[-1] - sizes[0]:+.2f} MB once its trend was full"
         report(f"The keeper in {title}", measured, "40 MB", max(sizes) < 40)
 
 
-def guard(first=7100, count=32):
+def guard(first=7200, count=32):
     stopped, past = defaultdict(int), defaultdict(list)
     for seed in range(int(first), int(first) + int(count)):
         chance, family = random.Random(seed), list(FAMILIES)[seed % len(FAMILIES)]

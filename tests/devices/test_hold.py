@@ -140,10 +140,12 @@ def test_a_model_that_does_not_suit_the_rig_is_refused_before_heating(model, sai
     assert not Path("log.csv").exists()
 
 
+@pytest.mark.slow
 def test_twice_the_tuned_period_is_still_borne():
     assert prepared(session_of(PLATE)[0], Hold(at=50, model=with_sample_period(plate(), 0.5)), 1.0).plan
 
 
+@pytest.mark.slow
 def test_gains_that_are_unstable_at_a_later_target_are_refused():
     """Its capacity falls steeply on the way up, which raises the loop's gain as much."""
     model = model_of(PLATE)
@@ -153,6 +155,19 @@ def test_gains_that_are_unstable_at_a_later_target_are_refused():
     prepared(session, RampSoak(segments=[(30, 5, 60)], model=model), 1.0)
     with pytest.raises(RootloopError, match="at 120 C"):
         prepared(session, RampSoak(segments=[(30, 5, 60), (120, 5, 60)], model=model), 1.0)
+    hot, _ = session_of(PLATE.but(found_at=100.0))
+    (note,) = prepared(hot, RampSoak(segments=[(30, 5, 60)], model=model), 1.0).notes
+    assert "may swing on a ramp" in note
+
+
+@pytest.mark.slow
+def test_a_ramp_that_was_begun_by_hand_gives_way_to_the_plan():
+    session, _ = session_of(PLATE)
+    session.ask.set_rate(0.1)
+    session.ask.switch_heat(True, 1)
+    session.ask.set_point(100, 1)
+    begin(session, Hold(at=40, duration=150, model=plate()), 1.0)
+    assert session.finish().tracking.soaks[0].in_band > 30
 
 
 def own_model(kind, period):

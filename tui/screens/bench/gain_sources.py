@@ -49,7 +49,7 @@ async def gain_sources(desk: BenchDesk) -> dict[str, GainSource]:
 
 
 def _suits(model: Model, desk: BenchDesk) -> bool:
-    from rootloop.devices.experiments.from_model import ChannelModel
+    from rootloop.devices.experiments.channel_model import ChannelModel
 
     with suppress(RootloopError):
         return ChannelModel(model, desk.bench.device, desk.channel).is_tuned

@@ -51,7 +51,7 @@ async def send(desk: BenchDesk) -> None:
 
 async def _send_whole(desk: BenchDesk, model: Model, which: str) -> bool:
     """If its controller is more than a PID, which the computer can run too."""
-    from rootloop.devices.experiments.from_model import ChannelModel
+    from rootloop.devices.experiments.channel_model import ChannelModel
 
     bench, channel = desk.bench, list(desk.bench.device.gain_forms).index(which)
     try:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rootloop.core.errors import RootloopError
+from rootloop.devices.drivers.driver import Device
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.following import Hold, RampSoak
@@ -26,16 +27,24 @@ def next_step(desk: BenchDesk, log: Path | None) -> str:
         return f"! stops it and switches off; v shows all of it{leaving}"
     if status.danger:
         return "! tries again to switch the outputs off"
+    if status.trouble:
+        return ""
     if not (device.regulates or device.sets_output):
         return "4 logs the readings"
     result = status.result
     if result is None or result.samples < FEWEST_SAMPLES:
-        return "a finds gains by itself; h holds a set point; 4 has the tests"
+        autotune = "a finds gains by itself; " if can_autotune(device) else ""
+        return f"{autotune}h holds a set point; 4 has the tests"
     if result.experiment == AutotuneTest.NAME and result.outcome == "finished":
         return "h holds with the new gains; p runs a profile; a shows them again"
     if result.experiment in (GainTrial.NAME, Hold.NAME, RampSoak.NAME):
         return "h holds a set point; p runs a ramp-and-soak profile"
     return _uses_of(log, desk) or "v shows the run; 4 has the tests"
+
+
+def can_autotune(device: Device) -> bool:
+    """Its output must be set, read, or worked out from its gains."""
+    return device.sets_output or (device.regulates and (device.reads_output or device.algorithm == "chamber"))
 
 
 def _uses_of(log: Path | None, desk: BenchDesk) -> str:

@@ -92,7 +92,7 @@ class BenchScreen(ProgramScreen):
             self.desk.forms, self.desk.first_gains, self.desk.rig_tuning = {}, {}, None
             self._draw()
             attached = "Attached; ! stops the run." if bench.status.run else "Connected; nothing was changed."
-            if bench.device.gain_forms and not bench.status.run:
+            if hints.can_autotune(bench.device) and not bench.status.run:
                 attached += " a autotunes; 4 has other tests."
             news = bench.status.trouble or " ".join(map(bench_text.sentence, bench.client.remarks))
             self.say(news or attached, error=bool(news))
