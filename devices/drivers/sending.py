@@ -1,19 +1,17 @@
 """From a model's loop, in the model's units, to the gains that are sent, and how they will run."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rootloop.core.algebra.delay_system import System
 from rootloop.core.algebra.transfer import TransferFunction
-from rootloop.core.analysis.all_loops import all_loops_stability
-from rootloop.core.analysis.margins import margins
-from rootloop.core.analysis.step import step_response
 from rootloop.core.control.output_stage import OutputStage
 from rootloop.core.control.pid import Pid
-from rootloop.core.criteria.margins import Margins
 from rootloop.core.criteria.verdict import Stability
 from rootloop.core.errors import RootloopError
 from rootloop.core.loop.rig import InputRange, saved_rig, with_stage
@@ -34,6 +32,9 @@ from rootloop.devices.drivers.driver import (
 )
 from rootloop.devices.drivers.gains import FULL, Values
 
+if TYPE_CHECKING:
+    from rootloop.core.criteria.margins import Margins
+
 
 class LoopUnits(NamedTuple):
     """Those of a real loop: its measurement's, its output's, and the output at full power."""
@@ -43,7 +44,7 @@ class LoopUnits(NamedTuple):
     full_output: float = FULL
 
     @classmethod
-    def of(cls, channel: Channel) -> "LoopUnits":
+    def of(cls, channel: Channel) -> LoopUnits:
         return cls(channel.unit, channel.output_unit, channel.full_output)
 
 
@@ -77,7 +78,7 @@ class ScaledLoop:
             pid = replace(pid, tt=limit.tracking)
         return rescaled(pid, self.time_factor, self.measurement_factor, self.output_factor)
 
-    def on(self, channel: Channel) -> "ScaledLoop":
+    def on(self, channel: Channel) -> ScaledLoop:
         """With its actuator as the bench will drive this channel."""
         column = self.model.paired_input(self.output)
         return replace(self, model=with_bench_stage(self.model, column, channel, self.output_factor))
@@ -278,6 +279,11 @@ def pid_of(controller: System) -> Pid:
 
 
 def _judged(loop: ScaledLoop, wanted: Pid, running: Pid, period: float) -> Judgement:
+    # The keeper needs this module for its units, and is kept small.
+    from rootloop.core.analysis.all_loops import all_loops_stability
+    from rootloop.core.analysis.margins import margins
+    from rootloop.core.analysis.step import step_response
+
     plant = replace(loop, model=running_loop(loop.model).averaged().model).plant
     tuned, held = (
         RunningLoop.of(plant, pid.transfer_function(), sample_period=period) for pid in (wanted, running)
