@@ -70,7 +70,7 @@ async def test_from_step_test_to_better_gains():
         await to_emulator(user, "tclab")
         await step("before.csv")
         await user.press("5")
-        await user.until("RMS")
+        await user.until("Second order")
         await user.press("enter")
         assert user.model.loop()[0].dc_gain == pytest.approx(0.6, rel=0.05)
         await user.press("t")

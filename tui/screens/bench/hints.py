@@ -1,5 +1,6 @@
-"""What the bench screen suggests next. It offers no key that would refuse."""
+"""What the bench screen suggests next, and which keys it offers: none that would refuse."""
 
+from functools import lru_cache
 from pathlib import Path
 
 from rootloop.core.errors import RootloopError
@@ -9,6 +10,7 @@ from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.following import Hold, RampSoak
 from rootloop.devices.experiments.watch import Watch
 from rootloop.devices.logs.heading import can_be_predicted, read_facts
+from rootloop.tui.actions import Action
 from rootloop.tui.screens.bench.desk import BenchDesk
 
 FEWEST_SAMPLES = 20
@@ -47,12 +49,42 @@ def can_autotune(device: Device) -> bool:
     return device.sets_output or (device.regulates and (device.reads_output or device.algorithm == "chamber"))
 
 
+def can(action: Action, desk: BenchDesk, log: Path | None) -> bool:
+    """Whether it could act now, by its label. `log` is the one that it would act on."""
+    if action.label in ("view", "fit"):
+        return log is not None
+    if action.label == "compare":
+        return _can_compare(log, desk)
+    if desk.attachment is None:
+        return action.label != "attach" or bool(desk.screen.shell.unattended.runs)
+    device = desk.bench.device
+    drives = device.regulates or device.sets_output
+    when_idle = dict.fromkeys(("hold", "profile", "set point", "heat/cool"), drives) | {
+        "autotune": can_autotune(device),
+        "ramp": device.ramps or device.streams,
+        "send gains": bool(device.gain_forms) and desk.screen.workspace.is_open,
+        "experiment": True,
+        "relay": True,
+    }
+    if action.label in when_idle:
+        return when_idle[action.label] and desk.bench.status.run is None
+    return action.label != "gains" or bool(device.gain_forms)
+
+
 def _uses_of(log: Path | None, desk: BenchDesk) -> str:
+    if _facts(log).get("experiment", Watch.NAME) == Watch.NAME:
+        return ""
+    compare = "; 7 compares it with the open model" if _can_compare(log, desk) else ""
+    return f"5 fits a model to this run{compare}"
+
+
+def _can_compare(log: Path | None, desk: BenchDesk) -> bool:
+    return desk.screen.workspace.is_open and can_be_predicted(_facts(log))
+
+
+@lru_cache(maxsize=1)
+def _facts(log: Path | None) -> dict[str, str]:
     try:
-        facts = read_facts(log) if log else {}
+        return read_facts(log) if log else {}
     except RootloopError:
-        return ""
-    if facts.get("experiment", Watch.NAME) == Watch.NAME:
-        return ""
-    compares = can_be_predicted(facts) and desk.screen.workspace.is_open
-    return "5 fits a model to this run" + ("; 7 compares it with the open model" if compares else "")
+        return {}

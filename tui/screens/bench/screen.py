@@ -75,6 +75,10 @@ class BenchScreen(ProgramScreen):
             actions.append(NEXT_CHANNEL)
         return [*actions, FAULT] if bench.connection.emulated else actions
 
+    def can(self, action: Action) -> bool:
+        run = self.desk.bench.status.run if self.desk.attachment else None
+        return hints.can(action, self.desk, run.log if run else self.last_log)
+
     def back(self) -> None:
         if self.shown.view:
             self.shown.show(None)
@@ -125,6 +129,7 @@ class BenchScreen(ProgramScreen):
         if path := await self.pick_file("Open a run log"):
             await self._show_run(path)
             self.last_log = path
+            self._draw()
 
     async def fit(self) -> None:
         from rootloop.devices.logs.fitting import fitting_record
