@@ -175,7 +175,9 @@ class ProgramScreen(Screen[None]):
 
     async def show_dialog(self, dialog: Dialog[T]) -> T | None:
         """One at a time: it waits for any other to be answered, and gives None if that asks the same."""
-        while isinstance(other := self.app.screen, Dialog) and not other.answer.done():
+        while isinstance(other := self.app.screen, Dialog) and not (
+            other.answer.done() or other.ASKS_FURTHER
+        ):
             if other.question == dialog.question:
                 return None
             await asyncio.wait([other.answer])

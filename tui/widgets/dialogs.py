@@ -30,6 +30,8 @@ class Dialog(ModalScreen[None], Generic[T]):
     """A box along the bottom, which leaves the screen above it in view."""
 
     BINDINGS = [Binding("escape,ctrl+c", "answer(None)", priority=True)]
+    ASKS_FURTHER = False
+    """Whether it puts questions of its own while it is open, which then stand above it."""
 
     def __init__(self, title: str, hint: str) -> None:
         super().__init__()

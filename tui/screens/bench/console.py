@@ -24,6 +24,7 @@ class _ConsoleDialog(Dialog[None]):
     """It stays open while a reply is awaited, so that the next command is never taken for menu keys."""
 
     BINDINGS = [Binding("enter", "send", priority=True), Binding("up", "recall", priority=True)]
+    ASKS_FURTHER = True
 
     def __init__(self, desk: BenchDesk) -> None:
         super().__init__("Console", "Enter send  Up last command  Esc close")
