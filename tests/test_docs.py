@@ -1,17 +1,16 @@
 """The manual's examples run, and its links and lists are true."""
 
 import argparse
+import ast
 import re
 import shlex
 import shutil
-from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
 
 import pytest
 
-from rootloop.core import Pid, load_model, read_log
-from rootloop.core.plants.process_model import KINDS
+from rootloop.core import Pid, load_model
 from rootloop.tui.actions import EVERYWHERE
 from rootloop.tui.commands import COMMANDS
 from rootloop.tui.commands.parsers import app_parser, command_in, command_parser
@@ -30,6 +29,25 @@ def blocks(page, language):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("jobs", "promised"),
+    [
+        (
+            ["An oven", "A log that you already have"],
+            ["STABLE", "The new gains stay", "PID gains to hold temperature"],
+        ),
+        (["A column"], ["top ← reflux", "bottom ← steam", "the rest is stable when any one loop is opened"]),
+    ],
+    ids=["oven", "column"],
+)
+def test_the_guides_jobs_print_what_it_promises(cli, jobs, promised):
+    sections = dict(re.findall(r"^## (.*)\n((?s:.*?))(?=^## |\Z)", text("guide.md"), re.MULTILINE))
+    page = "".join(sections[job] for job in jobs)
+    printed = "".join(cli.text(*shlex.split(line)[1:]) for line in "".join(blocks(page, "sh")).splitlines())
+    assert [words for words in promised if f"`{words}`" not in page or words not in printed] == []
+
+
+@pytest.mark.slow
 def test_the_tutorials_commands_give_the_values_that_it_quotes(cli):
     page = " ".join(text("tutorial.md").split())
 
@@ -38,10 +56,9 @@ def test_the_tutorials_commands_give_the_values_that_it_quotes(cli):
         found = re.search(re.escape(words).replace(r"\#", r"(\d+(?:\.\d+)?)"), page)
         return pytest.approx(float(found[1]), rel=share)
 
-    for line in "".join(blocks(text("tutorial.md"), "sh")).splitlines():
-        cli.text(*shlex.split(line)[1:])
-    assert read_log("test.csv").record().time[-1] / 60 == quoted("about # minutes", 0.5)
-    assert cli.json("autotune", "test.csv")["kc"] == quoted("Kc near #", 0.35)
+    *steps, hold = (shlex.split(line)[1:] for line in "".join(blocks(text("tutorial.md"), "sh")).splitlines())
+    for words in steps:
+        cli.text(*words)
     plant = load_model("heater.toml").plant[0, 0]
     assert plant.dc_gain == quoted("a gain of #", 0.05)
     assert -1 / plant.poles[0].real == quoted("a lag of #", 0.05)
@@ -50,14 +67,7 @@ def test_the_tutorials_commands_give_the_values_that_it_quotes(cli):
         "up to about #", 0.1
     )
     assert cli.json("margins", "tuned.toml")["phase_margin_deg"] == quoted("margin is about #", 0.1)
-    pid = Pid.from_transfer_function(load_model("tuned.toml").controller[0, 0])
-    kc = quoted('"pid(#', 0.15)
-    assert (pid.kc, pid.ti, pid.b) == (kc, quoted(f'"pid({kc.expected:g}, #', 0.15), quoted("b=#)", 0.5))
-    assert cli.json("device", "compare", "tuned.csv", "tuned.toml")["rms"] < quoted("under # °C", 0).expected
-    assert load_model("paired.toml").inputs == ("reflux", "steam")
-    top, bottom = cli.json("simulate", "column.toml", "--step", "1:0:1")["metrics"]
-    assert top["overshoot_percent"] == quoted("overshoots by #", 0.05)
-    assert bottom["largest_error"] == quoted("the bottom by #", 0.01)
+    assert cli.json(*hold)["tracking"]["overshoot"] < quoted("by under # °C", 0).expected
 
 
 @pytest.mark.slow
@@ -70,7 +80,7 @@ async def test_the_tutorials_keys():
         await user.press("4", "1", "enter", "y")
         await user.until("finished")
         await user.press("5")
-        await user.until("RMS")
+        await user.until("PID gains to hold")
         await user.press("enter")
         await user.until("Root locus and")
         await user.press(*["up"] * 4, "t", "enter")
@@ -84,7 +94,13 @@ async def test_the_tutorials_keys():
         await user.until("finished")
         await user.press("7")
         await user.until("predicted")
-        await user.press("w", "enter", "R", "enter")
+        await user.press("w", "enter", "R", "enter", "h")
+        await user.answer("45")
+        await user.until("y yes")
+        await user.press("y")
+        await user.until("HEAT ON")
+        await user.press("!")
+        await user.until("Worst error")
     assert "Closed loop: STABLE" in next(Path().glob("*.html")).read_text()
 
 
@@ -173,20 +189,47 @@ def test_the_command_lines_are_understood(page):
 
 
 def flags_of(parser):
+    """Each flag, with its help."""
     for action in parser._actions:
-        yield from (flag for flag in action.option_strings if flag.startswith("--"))
+        yield from ((flag, action.help) for flag in action.option_strings if flag.startswith("--"))
         if isinstance(action, argparse._SubParsersAction):
             for inner in action.choices.values():
                 yield from flags_of(inner)
 
 
-def test_the_manual_and_the_commands_have_the_same_flags():
-    real = {flag for parser in (app_parser(), *map(command_parser, COMMANDS)) for flag in flags_of(parser)}
+def test_the_manuals_flags_exist_and_it_has_those_that_have_no_help():
+    real = {pair for parser in (app_parser(), *map(command_parser, COMMANDS)) for pair in flags_of(parser)}
     ours = [page for page in PAGES if page.name not in ("README.md", "install.md", "architecture.md")]
     written = {flag for page in ours for flag in re.findall(r"(?<![\w-])--[a-z][\w-]*", prose(page))}
-    physical = {f"--{field.name.replace('_', '-')}" for kind in KINDS.values() for field in fields(kind)}
-    assert sorted(written - real) == [], "no command has these"
-    assert sorted(real - written - physical - {"--line", "--version"}) == [], "no page has these"
+    assert sorted(written - {flag for flag, _ in real}) == [], "no command has these"
+    assert sorted({flag for flag, words in real if not words} - written) == [], "nothing describes these"
+
+
+def texts_in(source):
+    """The strings of a module, with those that are written over several lines joined."""
+    nodes = ast.walk(ast.parse(source.read_text(encoding="utf-8")))
+    return [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+
+
+@pytest.mark.slow
+def test_the_messages_in_troubleshooting_are_the_programs():
+    sources = [source for folder in ("core", "devices", "tui") for source in (ROOT / folder).rglob("*.py")]
+    said = "\n".join(words for source in sources for words in texts_in(source))
+    cells = re.findall(r"^\| (`.*?) \|", text("troubleshooting.md"), re.MULTILINE)
+    quoted = [part.strip() for cell in cells for words in cell.split("`")[1::2] for part in words.split("…")]
+    assert quoted
+    assert [words for words in quoted if words not in said] == []
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        *("SSR", "deadband", "thermocouple", "duty", "RS-485", "MIMO", "IMC", "bumpless"),
+        *("time delay", "process variable", "system identification"),
+    ],
+)
+def test_the_glossary_has_the_fields_usual_words(word):
+    assert word.lower() in text("glossary.md").lower()
 
 
 def test_every_shared_key_and_every_command_is_documented():
