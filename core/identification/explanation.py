@@ -133,7 +133,8 @@ class Explanation:
     @property
     def _rests(self) -> bool:
         *shape, delay = self.paths[self.main_input].tolist()
-        return bool(delay + self.kind.quick_lag(shape) > STILL_ROWS * self.problem.spacing)
+        quick = max(self.kind.quick_lag(shape) - max(self.kind.lead(shape), 0), 0)  # a lead undoes a lag
+        return bool(delay + quick > STILL_ROWS * self.problem.spacing)
 
     @property
     def was_switched_on(self) -> bool:

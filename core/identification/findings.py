@@ -175,7 +175,7 @@ class Findings:
             loaded = refine(replace(plain.problem, loads=taken.problem.loads), taken.kind, taken.paths)
             if loaded.cost < HALVED * plain.cost:
                 return True
-        moves = sum(len(real_moves(steps)) for steps in self.rows.inputs)
+        moves = min(len(real_moves(steps)) for steps in self.rows.inputs)
         return plain.sign != taken.sign or (moves >= SEVERAL and apart(taken, plain) > MATTERS)
 
     @cached_property

@@ -24,6 +24,7 @@ from rootloop.core.identification.rivals import load_time
 from rootloop.core.identification.scaling import Scales
 from rootloop.core.identification.sensor import fresh_rows, measured_sensor, sample_period
 from rootloop.core.identification.solution import Solution
+from rootloop.core.identification.spikes import wild_rows
 from rootloop.core.identification.warnings import doubt, fit_warnings, general_warnings
 from rootloop.core.wording import counted
 
@@ -45,7 +46,7 @@ def _output_fit(found: Findings, fit: Explanation, general: tuple[Remark, ...]) 
     # The result keeps the inputs, to simulate with, but none of the rows and not the caller's `progress`.
     light = replace(problem, time=np.empty(0), output=np.empty(0), weights=None, tick=lambda: None)
     solution, drifts = replace(fit.solution, problem=light), _drifts(fit)
-    rows = found.problem if found.stretch is None else problem
+    rows = problem if found.by_prediction else found.problem
     if len(rows.time) == len(problem.time) and problem.weights is None and not problem.disturbance:
         rms = fit.rms
     else:
@@ -123,6 +124,8 @@ def _notes(found: Findings) -> Iterator[Remark]:
     best, scales, record, name = found.best, found.scales, found.record, found.output.name
     if scales.stuck:
         yield Remark(f"{counted(scales.stuck, 'row')} of {name} left out, as the reading was stuck.")
+    if found.by_prediction and (spikes := int(wild_rows(found.rows.output).sum())):
+        yield Remark(f"{counted(spikes, 'spike')} of {name} left out.")
     if found.stretch:
         yield Remark("The log is long, so the stretch in which the input is busiest was fitted.", "from")
     if found.finding.curved:
