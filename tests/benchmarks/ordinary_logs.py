@@ -28,8 +28,8 @@ from tests.benchmarks.rigs import Gains, best_iae, judge
 from tests.benchmarks.timing import report
 
 MS, IAE = 2.0, 2.5
-MOST_ADVICE = 2
-"""A question about the columns may come before the test."""
+MOST_ADVICE = 3
+"""A question about the columns may come before the test, which may then have to stand alone."""
 SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 CACHE = Path(tempfile.gettempdir()) / "rootloop-best-iae"
 
@@ -111,10 +111,14 @@ def one_log(seed, folder):
     seconds, logs, flags, advice = time.process_time() - start, [log.path], [], ()
     while design is None and len(advice) < MOST_ADVICE and (more := following(said, run, log)):
         is_test = isinstance(more[0], Path)
-        if is_test and "test" in advice:
+        if "give it alone" in said:
+            logs, advice = logs[-1:], (*advice, "test alone")
+            flags.append(f"--range=0:{log.full_scale}")
+        elif is_test and "test" in advice:
             break
-        (logs if is_test else flags).extend(more)
-        advice += ("test" if is_test else " ".join(more),)
+        else:
+            (logs if is_test else flags).extend(more)
+            advice += ("test" if is_test else " ".join(more),)
         design, said = autotune(*logs, *flags)
     outcome = judged(run, log, design, said, advice)
     outcome.seconds = seconds

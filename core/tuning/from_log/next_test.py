@@ -31,10 +31,13 @@ def next_test(fit: Identification) -> str:
         other = usual + applied.swing / 4 if abs(usual - other) < applied.swing / 10 else other
     first, second = (format_number(significant(level, 2), 6) for level in (usual, other))
     wait, hold = (_spoken(span, fit.record.time_unit) for span in (length / 2, length))
+    after = "Then give both logs"
+    if fit.further:  # a load in the first log can spoil the fit of both
+        after = "If the last log is such a test, give it alone, and state the actuator's range"
     return (
         f"To settle them, {'put the controller in manual and ' if fit.controller else ''}log this test: "
         f"hold {applied.name} at {first} for {wait}, at {second} for {hold}, and at {first} for {hold}. "
-        "Then give both logs"
+        f"{after}"
     )
 
 
