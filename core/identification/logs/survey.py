@@ -115,9 +115,11 @@ class Survey:
             is_flag = np.isin(trace.values, (0, 1)).all()
             return may_be and not is_flag and reading.distance(trace) < HELD * reading.range
 
-        def merit(trace: Trace) -> tuple[bool, bool, float]:
+        def merit(trace: Trace) -> tuple[bool, bool, bool, float]:
             its = trace.column
-            return its.suggests == "set point", its.tag == mine.tag, -reading.distance(trace)
+            # Where the target is ramped or shaped on its way, the controller acts on what arrives.
+            is_acted_on = its.name.lower().startswith(("sent ", "working "))
+            return its.suggests == "set point", its.tag == mine.tag, is_acted_on, -reading.distance(trace)
 
         others = (trace for trace in self.traces if trace is not reading and trace.values.any())
         return max(filter(fits, others), key=merit, default=None)

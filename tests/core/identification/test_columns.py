@@ -241,6 +241,13 @@ def test_a_set_point_is_on_the_readings_scale():
     assert chosen(log_of(columns | {"target": run["target"]}).record(input="target")) == "target temp"
 
 
+def test_of_two_set_points_the_one_that_the_controller_acted_on_is_taken():
+    run = oven()
+    targets = {"set point": run["y"][-1] + 0 * TIME, "working set point": run["target"] + 3}
+    record = log_of({"heater": run["u"], "temp": run["y"]} | targets).record()
+    assert record.set_point.name == "working set point"
+
+
 def test_a_set_point_that_ramps_is_found_without_a_name():
     ramp = np.interp(TIME, [0, 300, 450, 599], [20, 150, 150, 200])
     assert chosen(unnamed(oven(targets=tuple(ramp)), "p", "target", "u", "y").record()) == "u y target"
