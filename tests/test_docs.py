@@ -4,7 +4,6 @@ import argparse
 import ast
 import re
 import shlex
-import shutil
 from itertools import takewhile
 from pathlib import Path
 
@@ -135,8 +134,6 @@ async def test_from_a_typed_matrix_to_a_paired_tuned_and_simulated_plant():
     ids=lambda page: page.name,
 )
 def test_library_examples_run(page):
-    for name in ("plant.dat", "gs.pi"):
-        shutil.copy(ROOT / "tests/core/files/samples/gs.column", name)
     for block in blocks(page.read_text(encoding="utf-8"), "python"):
         exec(block, {})
 

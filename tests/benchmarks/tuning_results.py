@@ -1,6 +1,10 @@
-"""Prints docs/tuning-results.md: every rule on a batch of plants, and what Baker's tables give."""
+"""Writes docs/tuning-results.md and .csv: every rule on a batch of plants, and what Baker's tables give."""
 
+import csv
 import math
+from contextlib import redirect_stdout
+from pathlib import Path
+from statistics import median
 
 from rootloop.core import parse
 from rootloop.core.tuning.comparison import compare_tunings
@@ -30,16 +34,20 @@ BATCH = {
 }
 PLANTS = [(group, plant) for group, plants in BATCH.items() for plant in plants]
 
+PAGE = Path(__file__).parents[2] / "docs" / "tuning-results.md"
+
 HEAD = """# Tuning results
 
-This page is the output of `python -m tests.benchmarks.tuning_results`. The figures do not depend on the
-machine. [tuning.md](tuning.md) describes the rules.
+How do the [tuning rules](tuning-rules.md) compare? `python -m tests.benchmarks.tuning_results` writes this page,
+and [a table of every rule on every plant](tuning-results.csv). The figures do not depend on the machine.
 
 ## Every rule on {count} plants
 
-Each cell is the load IAE and, in brackets, Ms, both on the true plant. Goals are the defaults: `optimal`
-keeps Ms within 1.6, and every derivative has a filter with N = 10. A dash marks a rule that does not apply,
-or whose PID is its PI. P control leaves an offset, so its IAE is infinite."""
+The plants are lag-dominant, delay-dominant, integrating, of high order, or have an inverse response. Goals are the
+defaults: `optimal` keeps Ms within 1.6, and every derivative has a filter with N = 10.
+
+*Plants* counts those on which the rule gives this type of controller. *IAE* is the load IAE, as a multiple of that
+of `optimal`. A rule can get below 1 only with a higher Ms. P control leaves an offset, so it has no IAE."""
 
 BAKER = """
 ## Baker's tables
@@ -59,14 +67,23 @@ def short(value):
     return "inf" if value == math.inf else f"{float(f'{value:.3g}'):g}"
 
 
-def cell(tuning):
-    if tuning is None:
-        return "-"
-    return (
-        f"{short(tuning.iae_load)} ({tuning.ms:.2f})"
-        if tuning.stability.stable
-        else str(tuning.stability.verdict)
-    )
+def summary(rule, kind, results):
+    pairs = [(found[rule, kind], found.get(("optimal", kind))) for found in results if (rule, kind) in found]
+    stable = [(row, best) for row, best in pairs if row.stability.stable]
+    ms = [row.ms for row, _ in stable]
+    iae = [row.iae_load / best.iae_load for row, best in stable if best]
+    figures = [f"{median(values):.2f}, {max(values):.2f}" if values else "-" for values in (ms, iae)]
+    return [f"`{rule}`", str(len(pairs)), str(len(pairs) - len(stable)), *figures]
+
+
+def write_table(results):
+    with PAGE.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["kind", "plant", "rule", "type", "verdict", "ms", "load iae"])
+        for group, plant in PLANTS:
+            for row in results[plant].values():
+                figures = [f"{row.ms:.2f}", short(row.iae_load)] if row.stability.stable else ["", ""]
+                table.writerow([group, plant, row.rule, row.kind, row.stability.verdict, *figures])
 
 
 def beats_optimal(row, found):
@@ -97,18 +114,17 @@ def baker_row(ratio, order):
     ]
 
 
-def main():
-    results = {p: {(t.rule, t.kind): t for t in compare_tunings(parse(p)).tunings} for _, p in PLANTS}
+def print_page(results):
     print(HEAD.format(count=len(PLANTS)))
     beaten = sum(beats_optimal(row, found) for found in results.values() for row in found.values())
-    print(f"\nCells with Ms within 1.6 and a lower IAE than `optimal` of the same type: {beaten}.")
+    print(f"\nDesigns with Ms within 1.6 and a lower IAE than `optimal` of the same type: {beaten}.")
     for kind in ("pi", "pid", "p"):
         rules = [name for name, rule in RULES.items() if kind in rule.kinds_beside(None) and name != SMITH]
         print(f"\n### {kind.upper()}")
-        rows = [
-            [group, f"`{p}`", *(cell(results[p].get((rule, kind))) for rule in rules)] for group, p in PLANTS
-        ]
-        print_table(["Kind", "Plant", *rules], rows)
+        print_table(
+            ["Rule", "Plants", "Not stable", "Ms: median, worst", "IAE: median, worst"],
+            [summary(rule, kind, results.values()) for rule in rules],
+        )
     print(BAKER)
     head = [
         "Type",
@@ -120,6 +136,13 @@ def main():
         "Computed zero; Kc; settling",
     ]
     print_table(head, [baker_row(ratio, order) for order in (1, 2) for ratio in RATIOS])
+
+
+def main():
+    results = {p: {(t.rule, t.kind): t for t in compare_tunings(parse(p)).tunings} for _, p in PLANTS}
+    write_table(results)
+    with PAGE.open("w", encoding="utf-8") as page, redirect_stdout(page):
+        print_page(results)
 
 
 if __name__ == "__main__":
