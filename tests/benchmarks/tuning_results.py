@@ -38,16 +38,18 @@ PAGE = Path(__file__).parents[2] / "docs" / "tuning-results.md"
 
 HEAD = """# Tuning results
 
-How do the [tuning rules](tuning-rules.md) compare? `python -m tests.benchmarks.tuning_results` writes this page,
-and [a table of every rule on every plant](tuning-results.csv). The figures do not depend on the machine.
+How do the [tuning rules](tuning-rules.md) compare? `python -m tests.benchmarks.tuning_results` writes this
+page, and [a table of every rule on every plant](tuning-results.csv). The figures do not depend
+on the machine.
 
 ## Every rule on {count} plants
 
-The plants are lag-dominant, delay-dominant, integrating, of high order, or have an inverse response. Goals are the
-defaults: `optimal` keeps Ms within 1.6, and every derivative has a filter with N = 10.
+The plants are lag-dominant, delay-dominant, integrating, of high order, or have an inverse response.
+Goals are the defaults: `optimal` keeps Ms within 1.6, and every derivative has a filter with N = 10.
 
-*Plants* counts those on which the rule gives this type of controller. *IAE* is the load IAE, as a multiple of that
-of `optimal`. A rule can get below 1 only with a higher Ms. P control leaves an offset, so it has no IAE."""
+*Plants* counts those on which the rule gives this type of controller. *IAE* is the load IAE, as a multiple
+of that of `optimal`. A rule can get below 1 only with a higher Ms. P control leaves an offset, so it has no
+IAE."""
 
 BAKER = """
 ## Baker's tables
