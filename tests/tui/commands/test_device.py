@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 import serial
 
+from rootloop.core import Model, save_model
 from rootloop.core.identification.results import MODELS
 from rootloop.devices import Emulator
 from rootloop.tui.commands.device import logs
@@ -140,3 +142,20 @@ def test_off_does_not_wait_for_numpy():
         "import sys; from rootloop.tui.cli import main; main(sys.argv[1:]); assert 'numpy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script, "device", "off", "tclab", "emulator"], check=True)
+
+
+@pytest.mark.slow
+def test_a_profile_with_a_model_tells_beforehand_and_afterwards_what_it_misses(cli):
+    """At full power a TCLab rises by 60 degrees, and so never gets to 84."""
+    save_model(Model.single_loop("0.6/((140s+1)(17s+1))", "pid(10, 60)"), "rig.toml")
+    words = ["device", "profile", "tclab", *QUICKLY, "--model", "rig.toml", "--period", 5]
+    assert "not both" in cli.error(*words, "--segments", "40:0:1", "--controller", 3)
+    with process(*words, "--segments", "40:600/h:1m", "84:20:10m", "--json") as child:
+        printed, said = child.communicate(timeout=120)
+    assert child.returncode == 0
+    assert "Cannot" in said
+    assert "finished, but the temperature stayed" in said
+    first, second = json.loads(printed)["tracking"]["soaks"]
+    assert (first["in_band"], second["in_band"]) == (pytest.approx(60, abs=5), 0)
+    assert second["short_by"] == pytest.approx(84 - max(row[-2] for row in rows("log.csv")), abs=1e-3)
+    assert rows("log.csv")[13][1] == pytest.approx(rows("log.csv")[1][1] + 10)
