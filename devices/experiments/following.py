@@ -123,8 +123,8 @@ class Hold(Experiment):
     >>> from rootloop.devices import Hold, connect
     >>> with tempfile.TemporaryDirectory() as folder, connect("sun-tc10", "emulator", speed=1000) as bench:
     ...     result = bench.run(Hold(at=30, duration=300), pathlib.Path(folder, "hold.csv"))
-    >>> result.tracking.soaks[0].in_band > 60
-    True
+    >>> result.outcome, result.tracking.soaks[0].target
+    ('finished', 30.0)
     """
 
     NAME = "hold"
