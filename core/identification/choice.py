@@ -27,8 +27,8 @@ START_PRICES = {Start.REST: 0.0, Start.OFF: 6.0, Start.SWITCHED: 8.0, Start.MOVI
 LAG_PRICE = 6.0
 """For each lag or zero. A log that is silent on one does not get it."""
 WHOLE_LOG = 30.0
-"""Following the whole log without a look at it counts as much as predicting so many rows. Else a drift that
-is large enough could stand in for the response."""
+"""Following the whole log without a look at it counts as much as predicting so many rows, or a tenth of a
+short log's. Else a drift that is large enough could stand in for the response."""
 WORTHWHILE = 0.02
 """A fitted start or a load must lower the errors' variance by this share, or in a long log any small misfit
 would pay for one."""
@@ -90,11 +90,13 @@ class Contest:
     def _surprise(self, fit: Explanation) -> float:
         problem, rows = fit.problem, len(fit.problem.time)
         starts = [start for start, run in zip(fit.starts, problem.runs, strict=True) if len(run.possible) > 1]
-        further = len(problem.loads) + sum(start.is_fitted for start in starts)
+        further = len(problem.loads) + len(fit.paths) * sum(start.is_fitted for start in starts)
         unusual = (fit.sign == -self.feedback) + (prompt_delay(fit) is not None) + fit.starts_beyond_off
         # A load could have come at any row.
         prices = sum(START_PRICES[start] for start in starts) + 2 * math.log(rows) * len(problem.loads)
-        prices += LAG_PRICE * fit.kind.numbers + WHOLE_LOG * math.log(fit.simulation_error)
+        # A fitted start follows any test more closely, so there it earns nothing until it halves the error.
+        error = fit.simulation_error * (2 if not self.feedback and any(s.is_fitted for s in starts) else 1)
+        prices += LAG_PRICE * fit.kind.numbers + min(WHOLE_LOG, rows / 10) * math.log(error)
         prices += rows * (WORTHWHILE * further + UNUSUAL * unusual)
         # Where the readings drift, a creep cannot be told from that.
         return math.inf if fit.objection or (fit.creeps and fit.disturbance) else fit.deviance + prices

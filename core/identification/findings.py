@@ -20,7 +20,7 @@ from rootloop.core.identification.explanation import Explanation, Fits
 from rootloop.core.identification.kinds.kind import Kind, ModelKind
 from rootloop.core.identification.kinds.table import CURVED, FOPDT, LINEAR_KINDS
 from rootloop.core.identification.linearity import TwoGains, unequal_gains
-from rootloop.core.identification.problem import Problem
+from rootloop.core.identification.problem import Problem, Start
 from rootloop.core.identification.record import Record, Signal
 from rootloop.core.identification.results import Rival
 from rootloop.core.identification.rivals import MATTERS, apart, distinct, rival
@@ -29,6 +29,8 @@ from rootloop.core.identification.search import all_kinds, best_fit, until
 from rootloop.core.identification.solution import Solution, refine
 from rootloop.core.identification.spikes import first_weights, residual_weights, would_mislead
 
+HELD = 0.02
+"""Fewer readings at a sensor's end, as a share of all, do no harm, and may be a true low or high."""
 HALVED = 0.25
 """A fit that cuts the sum of squares to this share, and so halves the RMS, is plainly the better."""
 
@@ -51,7 +53,8 @@ class Findings:
         problem, (low, high) = self.problem, self.problem.ends
         if math.isfinite(low) or math.isfinite(high):
             free = np.flatnonzero((low < problem.output) & (problem.output < high))
-            problem = problem.select(free) if len(free) >= FEW_ROWS * len(problem.inputs) else problem
+            if FEW_ROWS * len(problem.inputs) <= len(free) < (1 - HELD) * len(problem.time):
+                problem = problem.select(free)
         if self.feedback:
             return problem
         problem = replace(problem, start_ends=max(problem.first_move / 2, 0.0))
@@ -175,7 +178,8 @@ class Findings:
             loaded = refine(replace(plain.problem, loads=taken.problem.loads), taken.kind, taken.paths)
             if loaded.cost < HALVED * plain.cost:
                 return True
-        moves = min(len(real_moves(steps)) for steps in self.rows.inputs)
+        # With several inputs, a weak path traces the drift and spares the others.
+        moves = len(real_moves(self.rows.inputs[0])) if len(self.rows.inputs) == 1 else 0
         return plain.sign != taken.sign or (moves >= SEVERAL and apart(taken, plain) > MATTERS)
 
     @cached_property
@@ -205,8 +209,12 @@ class Findings:
         """That which was taken, unless its further numbers come to nothing in the fit that is given."""
         kind = self.taken.kind
         while kind.parent and fits[kind] is not self.taken:
-            is_drift = fits[kind].objection or (fits[kind].creeps and self.taken.disturbance)
-            if not is_drift and fits[kind].cost < (1 - WORTHWHILE) * fits[kind.parent].cost:
+            fit, drifts = fits[kind], self.taken.disturbance is not None
+            # A lead can trace a drift, so beside one it must halve the RMS.
+            needed = (
+                HALVED if drifts and kind.lead(fit.paths[fit.main_input].tolist()) > 0 else 1 - WORTHWHILE
+            )
+            if not (fit.objection or (drifts and fit.creeps)) and fit.cost < needed * fits[kind.parent].cost:
                 break
             kind = kind.parent
         return kind
@@ -232,8 +240,10 @@ class Findings:
             return Finding()
         finding, blocks, taken = self.trial.judged(self.problem.tick), self.trial.blocks, self.taken
         is_late = not self.feedback and prompt_delay(taken) is not None
+        if is_late and (not finding.curved or taken.problem.starts[0] is Start.OFF):
+            return Finding()
         if not finding.curved:
-            return Finding() if is_late else finding
+            return finding
         linear, curved = (
             least_deviance(blocks, blocks.residual(model(blocks.time)))
             for model in (taken.solution.at, finding.curved.scaled_response)

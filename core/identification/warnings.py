@@ -116,8 +116,11 @@ def _may_answer_an_earlier_move(fit: Explanation) -> bool:
     """A dead time longer than the rest hides a move before the log; a short log shows no second answer."""
     channel, problem = fit.main_input, fit.problem
     delay, lag = fit.paths[channel, -1], 0.0 if fit.kind.integrates else fit.slowest_lag(channel)
-    is_hidden = len(problem.runs[0].possible) > 2 and delay > 2 * problem.start_ends
-    return bool(is_hidden and (problem.starts[0] is Start.OFF or fit.watched(channel) < 1.5 * (delay + lag)))
+    if len(problem.runs[0].possible) <= 2:  # the start was stated
+        return False
+    if problem.starts[0] is Start.OFF:
+        return bool(delay >= problem.start_ends)
+    return bool(delay > 2 * problem.start_ends and fit.watched(channel) < 1.5 * (delay + lag))
 
 
 def _other_kind(found: Findings, alike: list[Explanation]) -> Explanation | None:
