@@ -22,6 +22,8 @@ STRETCH = 250
 UNEXPLAINED = 0.3
 """The share of the output's power that a PID may leave, if it explains every quick move; less if it does not.
 A controller is a formula, but one that acts more often than it logs sees readings that the log has not."""
+UNEXPLAINED_WITHOUT_TARGET = 0.15
+"""What is left may then be a set point that ramps, which puts the gains far off."""
 JUMP = 8.0
 """A move of the output that misses the law by this many times the usual miss is a new set point or mode."""
 FILTERS = (0, 0.5, 1, 2, 4, 8, 16, 32)
@@ -58,7 +60,8 @@ def running_pid(trace: Trace) -> Pid | None:
     # A logger may write the output that the last reading caused.
     laws = (_fitted(trace, rows * trace.period, late) for rows in FILTERS for late in (0, 1))
     law = min(filter(None, laws), key=lambda each: each.unexplained, default=None)
-    if law is None or law.unexplained > UNEXPLAINED * (1 - law.quick_unexplained):
+    most = UNEXPLAINED_WITHOUT_TARGET if trace.target is None else UNEXPLAINED
+    if law is None or law.unexplained > most * (1 - law.quick_unexplained):
         return None
     kp, ki, kd, weight, kick = law.gains.tolist()
     has_integral, has_derivative = law.needs(1), law.needs(2)

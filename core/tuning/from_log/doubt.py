@@ -21,8 +21,9 @@ from rootloop.core.tuning.optimal.search import time_range
 from rootloop.core.tuning.optimal.trials import Trials
 from rootloop.core.tuning.sensitivity import FrequencySamples
 
-MOST_REGRET = 3.0
-"""A plant accepts a design whose load IAE is within this factor of the best that the plant alone allows."""
+MOST_REGRET = 4.0
+"""A plant accepts a design whose load IAE is within this factor of the best that the plant alone allows.
+The plants lie at both ends of what the log leaves open, so the true one loses about half as much."""
 RINGING = 0.5
 """A fit with less damping than this is believed only if its log lasts for a whole swing."""
 NO_GAINS = "the log does not settle the gains, so none are given"

@@ -114,3 +114,9 @@ def test_a_few_rows_or_a_stated_step_show_no_controller():
     record = looped(pid(), STEPS)
     assert running_controller(record, 0, 40) is None
     assert running_controller(replace(record, set_point=None).with_steps([(0, 10)])) is None
+
+
+def test_under_ramps_that_were_not_logged_no_wrong_gains_are_given():
+    ramps = np.interp(np.arange(900), [0, 200, 330, 520, 640, 900], [60, 90, 90, 110, 110, 125])
+    found = running_controller(looped(pid(), ramps, logs_target=False))
+    assert found is None or (found.law.kc, found.law.ti) == approx((3, 40), rel=0.3)
