@@ -272,7 +272,7 @@ class Bench:
             period = period_of(self.client, experiment.model if isinstance(experiment, Plannable) else None)
             period = period or USUAL_PERIOD
         self.ask(
-            requests.Start(
+            requests.StartRun(
                 prepared(self.client, experiment, period), expand_path(log).absolute(), period, detach
             )
         )

@@ -31,6 +31,8 @@ def is_called(thing):
     """Whether a program passes it arguments."""
     if not inspect.isclass(thing):
         return True
+    if thing is rootloop.devices.Bench:  # which only `connect` and `attach` make
+        return False
     return thing not in RESULT_TYPES and (dataclasses.is_dataclass(thing) or "__init__" in vars(thing))
 
 

@@ -1,5 +1,6 @@
 """Each public name explains itself in `help`, and is on the reference page."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -73,6 +74,6 @@ def test_the_reference_page_lists_each_name_once_and_no_other():
 @pytest.mark.slow
 def test_no_two_classes_share_a_name():
     sources = [file for folder in ("core", "devices", "tui") for file in (ROOT / folder).rglob("*.py")]
-    text = "".join(file.read_text(encoding="utf-8") for file in sources)
-    names = Counter(re.findall(r"^ *class (\w+)[(:]", text, re.MULTILINE))
+    trees = [ast.parse(file.read_text(encoding="utf-8")) for file in sources]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1] == []

@@ -8,7 +8,7 @@ import numpy as np
 from rootloop.core.advancing.plant import DeadTime
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats
-from rootloop.core.control.discrete import Hold
+from rootloop.core.control.discrete import ZeroOrderHold
 from rootloop.core.errors import RootloopError
 
 _LARGEST = 1e100
@@ -21,7 +21,7 @@ class LinearPlant:
     def __init__(self, function: TransferFunction, reading: float = 0.0, held_input: float = 0.0) -> None:
         if function.relative_degree < 0:
             raise RootloopError("the plant is improper: it has more zeros than poles")
-        self._hold, self._dead_time = Hold(function, 1.0), DeadTime(function.delay, 0.0)
+        self._hold, self._dead_time = ZeroOrderHold(function, 1.0), DeadTime(function.delay, 0.0)
         self._reading, self._held, self._rise = reading, held_input, 0.0
         self._state = np.zeros(len(self._hold.output))
         self._map = lru_cache(64)(self._map_over)

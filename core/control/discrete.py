@@ -95,7 +95,7 @@ def tustin(function: TransferFunction, period: float) -> Recurrence:
     )
 
 
-class Hold:
+class ZeroOrderHold:
     """The rational part of an element behind a zero-order hold. Its state ends with the held input.
 
     If it is `loaded`, the level and the slope of a load come before that, at LOAD and SLOPE.
@@ -141,7 +141,7 @@ class Hold:
 @lru_cache(maxsize=256)
 def held(function: TransferFunction, period: float) -> Recurrence:
     """An element behind a zero-order hold, read just before the hold changes."""
-    hold, (whole, share) = Hold(function, period), whole_periods(function.delay, period)
+    hold, (whole, share) = ZeroOrderHold(function, period), whole_periods(function.delay, period)
     entire, late = hold.over()[:-1], hold.over(1 - share)[:-1, -1]
     taps = {whole: (late, 0.0), whole + 1: (entire[:, -1] - late, float(hold.output[-1]))}
     return Recurrence(entire[:, :-1], hold.output[:-1], taps)

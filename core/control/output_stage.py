@@ -20,7 +20,7 @@ _SLACK = 1e-9
 """Times this share of a window apart are one time."""
 
 
-class Window(NamedTuple):
+class RelayWindow(NamedTuple):
     """A relay goes on at most once in each `cycle`, and then stays on, or off, for at least these times."""
 
     cycle: float
@@ -97,11 +97,11 @@ class OutputStage:
         )
 
     @property
-    def window(self) -> Window | None:
+    def window(self) -> RelayWindow | None:
         return self._window("")
 
     @property
-    def cool_window(self) -> Window | None:
+    def cool_window(self) -> RelayWindow | None:
         return self._window("cool_")
 
     @property
@@ -134,8 +134,8 @@ class OutputStage:
         """What the rig gets, in the heater's unit."""
         return duty * full * ((self.cool_strength or 1.0) if duty < 0 else 1.0)
 
-    def _window(self, side: str) -> Window | None:
-        cycle, *least = (getattr(self, side + key) for key in Window._fields)
+    def _window(self, side: str) -> RelayWindow | None:
+        cycle, *least = (getattr(self, side + key) for key in RelayWindow._fields)
         if cycle is None and least == [None, None]:
             return None
         if not cycle:
@@ -146,7 +146,7 @@ class OutputStage:
                 f"{side}cycle ({cycle:g}) must be at least {side}min_on ({on:g}) and {side}min_off ({off:g}) "
                 "together"
             )
-        return Window(cycle, on, off)
+        return RelayWindow(cycle, on, off)
 
 
 KEYS = tuple(field.name for field in fields(OutputStage))
@@ -160,7 +160,7 @@ class Relay:
     next, so the mean is right. A duty of zero ends a pulse, and one that leaves zero starts a window at once.
     """
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: RelayWindow) -> None:
         self._window, self.is_on = window, False
         self._owed = self._duty = self._then = 0.0
         self._ends_at = self._free_at = self._off_at = -math.inf

@@ -9,7 +9,7 @@ from rootloop.core.algebra.exponential import expm1
 from rootloop.core.algebra.realisation import realise
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Complexes, Floats
-from rootloop.core.control.discrete import Hold, tustin, whole_periods
+from rootloop.core.control.discrete import ZeroOrderHold, tustin, whole_periods
 from rootloop.core.frequency.grid import frequency_grid, near_nyquist, rising
 from rootloop.core.frequency.sampled import SampledResponse
 
@@ -26,7 +26,7 @@ class LateHold:
     """
 
     def __init__(self, path: TransferFunction, period: float) -> None:
-        self._hold, self._period = Hold(path, period), period
+        self._hold, self._period = ZeroOrderHold(path, period), period
         self._share = whole_periods(path.delay, period)[1]
         # Without the identity, which would round away what a short period changes.
         a = realise(path)[0]

@@ -46,7 +46,7 @@ class LoopFindings:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class DesignReview:
     """`stability` is the verdict with all loops closed. None is a needless part.
 
     `loops` go by output, less those of a scheme that mean nothing with the others open.
@@ -61,7 +61,7 @@ class Findings:
     simulation: Simulation | RootloopError | None
 
 
-def review_design(loop: RunningLoop, progress: Progress = no_progress) -> Findings:
+def review_design(loop: RunningLoop, progress: Progress = no_progress) -> DesignReview:
     model, single = loop.model, loop.is_single
     outputs = [0] if single else [k for k in closed_loops(model) if not needs_others(model, k)]
     simulated = not single or "scenario" in model.tables or bool(loop.scenario.limits)
@@ -73,7 +73,7 @@ def review_design(loop: RunningLoop, progress: Progress = no_progress) -> Findin
         return _tried(lambda: work(lambda share: progress((done + share) / parts)))
 
     verdict = part(lambda within: stability(loop.all_closed(), progress=within))
-    return Findings(
+    return DesignReview(
         loop,
         Stability(Verdict.UNDECIDED, None, str(verdict)) if isinstance(verdict, RootloopError) else verdict,
         None if single else part(lambda _: find_structure(manipulated_plant(model))),

@@ -13,7 +13,7 @@ import numpy as np
 
 from rootloop.core.algebra.transfer import Entry
 from rootloop.core.arrays import Floats, Ints
-from rootloop.core.control.discrete import Hold, whole_periods
+from rootloop.core.control.discrete import ZeroOrderHold, whole_periods
 from rootloop.core.criteria.matrix.modes import lasting_modes, lasts
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.simulation.propagation import MAX_ENTRIES
@@ -66,7 +66,7 @@ class HeldEngine:
         self._signals = np.zeros((len(self.peaks), len(times)))
         self._kicks = _kicks(loop, period)
         self._plant = plant
-        self._holds = [Hold(g, period, loaded=bool(self._kicks)) for _, _, g in plant]
+        self._holds = [ZeroOrderHold(g, period, loaded=bool(self._kicks)) for _, _, g in plant]
         self._columns = np.array([column for _, column, _ in plant])
         wholes, shares = zip(*(whole_periods(g.delay, period) for _, _, g in plant), strict=True)
         self._lags, self._read_at = np.minimum(wholes, self._periods) + 1, 1 - np.array(shares)
@@ -211,9 +211,12 @@ def _kicks(loop: RunningLoop, period: float) -> list[_Kick]:
     for change in loop.scenario.loads:
         if change.ramp > 1e-6 * period:
             slope = change.size / change.ramp
-            events = [(change.time, Hold.SLOPE, slope), (change.time + change.ramp, Hold.SLOPE, -slope)]
+            events = [
+                (change.time, ZeroOrderHold.SLOPE, slope),
+                (change.time + change.ramp, ZeroOrderHold.SLOPE, -slope),
+            ]
         else:
-            events = [(change.time, Hold.LOAD, change.size)]
+            events = [(change.time, ZeroOrderHold.LOAD, change.size)]
         column = loop.model.inputs.index(change.signal)
         kicks += [_Kick(*whole_periods(time, period), column, state, size) for time, state, size in events]
     return kicks

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from rootloop.devices.emulators.plant import RigPlant
 
 
-class Firmware(ABC):
+class EmulatedFirmware(ABC):
     """A controller with its thermal model. It advances in steps of `STEP` seconds."""
 
     STEP: float

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.kinds import find_kind, profile_of
-from rootloop.devices.emulators.firmware import Firmware
+from rootloop.devices.emulators.firmware import EmulatedFirmware
 
 _BUILT_IN = {
     "tclab": "tclab:TclabFirmware",
@@ -20,9 +20,9 @@ _BUILT_IN = {
 _PROTOCOLS = {"modbus": "modbus:ModbusFirmware", "text": "text:TextFirmware"}
 
 
-def make_firmware(kind: str) -> Firmware:
+def make_firmware(kind: str) -> EmulatedFirmware:
     if file := profile_of(kind):
-        firmware: Firmware = resolve_name(f"{__package__}.{_PROTOCOLS[file.protocol]}")(file)
+        firmware: EmulatedFirmware = resolve_name(f"{__package__}.{_PROTOCOLS[file.protocol]}")(file)
     elif kind in _BUILT_IN:
         firmware = resolve_name(f"{__package__}.{_BUILT_IN[kind]}")()
     else:

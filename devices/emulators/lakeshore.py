@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rootloop.core.plants.chamber.physics import Chamber
 from rootloop.devices.drivers.gains import usual_pid
 from rootloop.devices.emulators.body import HeatedBody
-from rootloop.devices.emulators.firmware import Firmware, lines
+from rootloop.devices.emulators.firmware import EmulatedFirmware, lines
 from rootloop.devices.emulators.plant import RigPlant
 
 STAGE = Chamber(energy_unit="J", rt=150, ct=2, heater=50, cooler=0, probe_lag=8, ambient=22)
@@ -34,7 +34,7 @@ class _HeaterOutput:
         return self.settings["RANGE"][0]
 
 
-class Model335Firmware(Firmware):
+class Model335Firmware(EmulatedFirmware):
     """Output 1 controls on input A, and output 2, which starts in the mode off, on B.
 
     `in_kelvin` is the unit of the set points. P is taken as percent per kelvin, which is our own guess.

@@ -7,7 +7,7 @@ from rootloop.core.plants.chamber.physics import Chamber
 from rootloop.devices.drivers.gains import FULL, Values
 from rootloop.devices.drivers.marlin import FULL_DUTY, GAINS, PERIOD
 from rootloop.devices.emulators.body import HeatedBody
-from rootloop.devices.emulators.firmware import Firmware, lines
+from rootloop.devices.emulators.firmware import EmulatedFirmware, lines
 from rootloop.devices.emulators.plant import RigPlant
 
 HOT_END = Chamber(energy_unit="J", rt=11, ct=15, heater=40, cooler=0, probe_lag=5, ambient=22)
@@ -24,7 +24,7 @@ class _EmulatedHeater:
     target: int = 0
 
 
-class MarlinFirmware(Firmware):
+class MarlinFirmware(EmulatedFirmware):
     """`printing` is whether a file on its card is being printed."""
 
     STEP = PERIOD

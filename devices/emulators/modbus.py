@@ -17,7 +17,7 @@ from rootloop.devices.drivers.modbus.registers import Register, Setting
 from rootloop.devices.drivers.modbus.switches import ModbusProfile
 from rootloop.devices.drivers.profile import ProfileFile
 from rootloop.devices.emulators.body import HeatedBody
-from rootloop.devices.emulators.firmware import Firmware
+from rootloop.devices.emulators.firmware import EmulatedFirmware
 from rootloop.devices.emulators.plant import RigPlant
 
 OVEN = Chamber(energy_unit="J", rt=0.5, ct=1200, heater=400, cooler=0, probe_lag=25, ambient=22)
@@ -30,7 +30,7 @@ class _Exception(Exception):
     """Its argument is the Modbus exception code."""
 
 
-class ModbusFirmware(Firmware):
+class ModbusFirmware(EmulatedFirmware):
     """It answers in the framing in which it is asked. Each switch of the profile is at its first case.
 
     `wear` counts the writes that reach EEPROM.

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from rootloop.core.advancing.plant import Plant
-from rootloop.devices.emulators.firmware import Firmware, lines
+from rootloop.devices.emulators.firmware import EmulatedFirmware, lines
 from rootloop.devices.emulators.plant import HeatedPlant, RigPlant
 
 AMBIENT, RESOLUTION = 21.0, 0.3223
@@ -29,7 +29,7 @@ class _Board:
         return list(self.sensors)
 
 
-class TclabFirmware(Firmware):
+class TclabFirmware(EmulatedFirmware):
     STEP = 0.5
     ABSURD = -50.0
     UNPROMPTED = b"Start\r\n"

@@ -28,7 +28,7 @@ from rootloop.devices.drivers.text.profile import (
     text_profile,
 )
 from rootloop.devices.drivers.text.template import REST, SKIP, Template
-from rootloop.devices.emulators.firmware import Firmware, lines
+from rootloop.devices.emulators.firmware import EmulatedFirmware, lines
 from rootloop.devices.emulators.plant import AMBIENT, RigPlant
 
 _Obey = Callable[[int, dict[str, float]], None]
@@ -80,7 +80,7 @@ class _State:
     set_at: float = 0.0
 
 
-class TextFirmware(Firmware):
+class TextFirmware(EmulatedFirmware):
     """A host time-out runs by the wall's clock, so that a sped-up board is not the more impatient."""
 
     UNPROMPTED = b"Starting\r\n"

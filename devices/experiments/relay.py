@@ -29,7 +29,7 @@ Cycle = list[tuple[float, float, float]]
 """Time, output and temperature, from one switching on to the next. Each output holds until the next."""
 
 
-class Relay:
+class RelayFeedback:
     """A thermostat: the heater is on below a band around a temperature, and off above it."""
 
     def __init__(self, rig: LiveRig, channel: int, around: float, hysteresis: float, percent: float) -> None:
@@ -126,7 +126,7 @@ class RelayTest(Experiment):
     def perform(self, rig: LiveRig) -> Steps[Findings]:
         deadline = rig.time + self.duration
         yield "starting"
-        relay = Relay(rig, self.channel - 1, self.around, self.hysteresis, self.power)
+        relay = RelayFeedback(rig, self.channel - 1, self.around, self.hysteresis, self.power)
         yield from relay.cycle(deadline, "approaching")
         recent: deque[Cycle] = deque(maxlen=self.cycles)
         count = 0

@@ -17,7 +17,7 @@ from rootloop.devices.experiments.base import (
 )
 from rootloop.devices.experiments.guard import Limits
 from rootloop.devices.experiments.live_rig import SWING, LiveRig
-from rootloop.devices.experiments.relay import LONGEST, Cycle, Relay, check_relay, span
+from rootloop.devices.experiments.relay import LONGEST, Cycle, RelayFeedback, check_relay, span
 from rootloop.devices.experiments.times import spelt_time
 
 _AGREEMENT, _BETWEEN_READINGS, _WATCH = 0.25, 10.0, 60.0
@@ -168,7 +168,7 @@ class ResistanceTest(Experiment):
         ambient = self.measurement(rig) if self.ambient is None else self.ambient
         if self.at < ambient + 1:
             raise Unfinished(f"{self.at:g} is not above the ambient {ambient:g}; give the true ambient")
-        relay = None if rig.device.reads_output else Relay(rig, channel, self.at, 0.2, FULL)
+        relay = None if rig.device.reads_output else RelayFeedback(rig, channel, self.at, 0.2, FULL)
         if relay is None:
             rig.go_to(self.at, channel)
             rig.switch_heat(True, channel)
@@ -188,7 +188,7 @@ class ResistanceTest(Experiment):
         resistance = thermal_resistance(watts, rise / degrees_per_kelvin(rig.device.channels[channel].unit))
         return {"resistance": resistance, "mean_power": watts, "temperature": temperature, "ambient": ambient}
 
-    def _block(self, rig: LiveRig, relay: Relay | None, deadline: float, doing: str) -> Steps[Cycle]:
+    def _block(self, rig: LiveRig, relay: RelayFeedback | None, deadline: float, doing: str) -> Steps[Cycle]:
         """At least five minutes of samples; under a thermostat, whole cycles."""
         block = Cycle()
         while not block or span(block) < _BLOCK:

@@ -12,7 +12,7 @@ from rootloop.devices.drivers.restoring import keep_gains
 from rootloop.devices.experiments.autotune.trial import GainTrial
 from rootloop.devices.experiments.base import check_range
 from rootloop.devices.experiments.host_laws import ModelController
-from rootloop.devices.keeper.requests import Request, Start
+from rootloop.devices.keeper.requests import Request, StartRun
 from rootloop.devices.keeper.session import Session
 from rootloop.devices.line.link import Interrupted
 
@@ -134,7 +134,7 @@ class StartTrial(Request[None]):
             keep_gains(session.rig.driver, which, old, device.gain_form(which).from_pid(self.pid))
         WritePid(which, self.pid, self.period).perform(session)
         try:
-            Start(self.trial, self.log, self.period, False).perform(session)
+            StartRun(self.trial, self.log, self.period, False).perform(session)
         except BaseException:
             self.trial.conclude(session.rig, finished=False)
             raise

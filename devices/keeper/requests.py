@@ -58,7 +58,7 @@ class SetStage(Request[None]):
 
 
 @dataclass(frozen=True)
-class Start(Request[None]):
+class StartRun(Request[None]):
     experiment: Experiment
     log: Path
     period: float

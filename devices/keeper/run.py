@@ -36,7 +36,7 @@ class RunState:
     detached: bool
 
 
-class Run:
+class KeptRun:
     def __init__(
         self,
         experiment: Experiment,

@@ -27,7 +27,7 @@ from rootloop.devices.experiments.live_rig import LiveRig, Sample
 from rootloop.devices.experiments.result import Outcome
 from rootloop.devices.keeper.inbox import Inbox
 from rootloop.devices.keeper.rescue import OFF_ATTEMPTS, in_words, put_back, switch_off
-from rootloop.devices.keeper.run import Run
+from rootloop.devices.keeper.run import KeptRun
 from rootloop.devices.keeper.status import Notice, Status
 from rootloop.devices.line.clock import Clock, Schedule
 from rootloop.devices.line.link import Interrupted
@@ -54,7 +54,7 @@ class Session:
         """Why no other terminal could reach this session, if that is so. Nothing is then switched on."""
         self.turned_at = time.monotonic()
         self.trend: deque[Sample] = deque(maxlen=TREND_SAMPLES)
-        self._run: Run | None = None
+        self._run: KeptRun | None = None
         self._schedule = Schedule(clock.now(), self._idle_period)
         self._guards = [Guard(self.rig.device, k, screen) for k, screen in enumerate(self.rig.screens)]
         self.inbox = Inbox(driver.link.interrupt)
@@ -144,7 +144,7 @@ class Session:
             self.rig.observe(self.clock.now)
         experiment.check_rig(self.rig)
         schedule = Schedule(0.0, period)
-        self._run = Run(experiment, self.rig, self.connection, log, schedule, detach)
+        self._run = KeptRun(experiment, self.rig, self.connection, log, schedule, detach)
         if experiment.HEATS:
             self._arm()
             with self.commanding(heats=False):

@@ -29,7 +29,7 @@ EXPONENTS, LEAST_DELAY, MOST_COOLING_IN_DELAY, LEAST_RISE = (1.0, 1.6), 0.01, 50
 """What M307 accepts."""
 
 
-class _Heater(NamedTuple):
+class _HeaterModel(NamedTuple):
     """As M307 has it, in C and seconds. `lag` is the rise over the cooling rate, at the working point."""
 
     heating: float
@@ -76,7 +76,7 @@ def reprapfirmware(loop: RunningLoop, period: float | None) -> GainsDestination:
     return GainsDestination(replace(fixed, nearest=lambda pid: held(delay_for(pid))), settings)
 
 
-def _heater(loop: RunningLoop) -> _Heater:
+def _heater(loop: RunningLoop) -> _HeaterModel:
     """One lag with the plant's gain. Where the working point is known, its loss there is right too."""
     plant = loop.plant
     if plant.integrators or plant.dc_gain <= 0:
@@ -94,7 +94,7 @@ def _heater(loop: RunningLoop) -> _Heater:
     heating, cooling = (
         float(f"{rate:.4g}") for rate in (heating, heating * power / (rise / RISE) ** exponent)
     )
-    return _Heater(heating, cooling, exponent, rise / (cooling * (rise / RISE) ** exponent))
+    return _HeaterModel(heating, cooling, exponent, rise / (cooling * (rise / RISE) ** exponent))
 
 
 def _working_point(loop: RunningLoop) -> tuple[float, float] | None:

@@ -23,7 +23,7 @@ from rootloop.devices.emulators.kinds import make_firmware
 from rootloop.devices.keeper import client, process, records, whereabouts
 from rootloop.devices.keeper.gain_requests import WritePid
 from rootloop.devices.keeper.messages import Asking, Hello, Pulse, Update
-from rootloop.devices.keeper.requests import Start
+from rootloop.devices.keeper.requests import StartRun
 from rootloop.devices.keeper.rescue import put_back, recall_originals, switch_off
 from rootloop.devices.keeper.wire import Garbled, Wire, decode, encode
 from rootloop.devices.line.link import LineSettings, Link
@@ -230,7 +230,7 @@ def test_a_network_port_is_ours_alone_under_any_of_its_names():
 
 def test_requests_come_through_as_they_were_made():
     test = LoopTest(model=load_example("quadruple-tank"), to=(12.0, None), duration=60, start=(5, 5))
-    for request in (Start(test, Path("é.csv"), 0.5, False), WritePid("heat", Pid(2, b=0.5), None)):
+    for request in (StartRun(test, Path("é.csv"), 0.5, False), WritePid("heat", Pid(2, b=0.5), None)):
         assert decode(encode(Asking(1, request))).request == request
     assert decode(encode(Reading(1, extras={"type": 2}))).extras == {"type": 2}
     assert decode(encode(RampSoak(segments=np.array([[40, 0, 60]]), repeat=np.int64(2)))) == RampSoak(

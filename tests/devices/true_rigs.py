@@ -11,7 +11,7 @@ from rootloop.devices.drivers.kinds import Connection
 from rootloop.devices.drivers.safety import OFF
 from rootloop.devices.experiments.autotune.experiment import AutotuneTest
 from rootloop.devices.keeper.gain_requests import StartTrial
-from rootloop.devices.keeper.requests import Start
+from rootloop.devices.keeper.requests import StartRun
 from rootloop.devices.line.link import LineSettings, Link
 from rootloop.devices.logs.tuning import trial_of, tune_test
 from tests.benchmarks.curved_rigs import CurvedRig
@@ -97,7 +97,7 @@ def run_on(session, log, **settings):
     driver = session.rig.driver
     rig, first = driver.rig, len(driver.course) - 1
     test = AutotuneTest(**{"around": rig.rest, "duration": 100 * rig.slowness} | settings)
-    Start(test, Path(log), rig.period, False).perform(session)
+    StartRun(test, Path(log), rig.period, False).perform(session)
     result = session.finish()
     course = driver.coast()[first:]
     return result, max((y - test.around) / (test.around - course[0]) for y in course)

@@ -120,6 +120,7 @@ CASES = {
     "device relay": [f"device relay tclab {RUN} --around 40"],
     "device capacitance": [f"device capacitance sun-tc10 {RUN} --watts 1856"],
     "device resistance": [f"device resistance sun-tc10 {RUN} --watts 1856 --at 60"],
+    "device hold": [f"device hold tclab {RUN} --at 30 --duration 1m --controller 3"],
     "device profile": [f"device profile tclab {RUN} --segments 30:0:1m --controller 3"],
 }
 

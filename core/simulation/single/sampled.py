@@ -15,7 +15,7 @@ import numpy as np
 from rootloop.core.algebra.realisation import StateSpace
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.arrays import Floats, Ints
-from rootloop.core.control.discrete import Hold, tustin, whole_periods
+from rootloop.core.control.discrete import ZeroOrderHold, tustin, whole_periods
 from rootloop.core.control.pid import setpoint_extra
 from rootloop.core.criteria.small_signal import loop_response
 from rootloop.core.errors import RootloopError
@@ -77,7 +77,7 @@ def _period_by_period(step: UnitStep, period: float, progress: Progress) -> Sign
     plant, controller = step.plant.cancelled(), step.controller.cancelled()
     if plant.relative_degree < 0 or controller.relative_degree < -1:
         raise RootloopError("the response holds impulses: there are more zeros than poles")
-    hold, (whole, share) = Hold(plant, period), whole_periods(plant.delay, period)
+    hold, (whole, share) = ZeroOrderHold(plant, period), whole_periods(plant.delay, period)
     late = whole_periods(controller.delay, period)[0]
     # A set point waits in the prefilter and the controller, and a load in neither.
     waits = 0.0 if step.load else period * (late + whole_periods(step.prefilter.delay, period)[0])
@@ -112,7 +112,7 @@ def _period_by_period(step: UnitStep, period: float, progress: Progress) -> Sign
     return Signals(y, u, waits + plant.delay, rates, ringing, period * (whole + late + 1))
 
 
-def _one_period(step: UnitStep, hold: Hold, share: float, period: float) -> tuple[Floats, Floats]:
+def _one_period(step: UnitStep, hold: ZeroOrderHold, share: float, period: float) -> tuple[Floats, Floats]:
     """Two maps from a constant 1, the loop's other states and the reading that arrives.
 
     One gives the next states and the reading that sets off; the other, the plant's state with its new input.

@@ -3,13 +3,13 @@
 from rootloop.core.plants.chamber.physics import Chamber
 from rootloop.devices.drivers.gains import FULL, usual_pid
 from rootloop.devices.emulators.body import HeatedBody
-from rootloop.devices.emulators.firmware import Firmware
+from rootloop.devices.emulators.firmware import EmulatedFirmware
 from rootloop.devices.emulators.plant import RigPlant
 
 WATER = Chamber(energy_unit="J", rt=0.15, ct=21_000, heater=2000, cooler=300, probe_lag=12, ambient=22)
 
 
-class BathFirmware(Firmware):
+class BathFirmware(EmulatedFirmware):
     """`gains` are Xp, Tn and Tv. A deviation of Xp is taken to give full power, which is our own guess."""
 
     STEP = 1.0

@@ -5,13 +5,13 @@ import math
 from rootloop.core.advancing.plant import Plant
 from rootloop.core.control.sun import SunGains, SunLaw
 from rootloop.core.plants.chamber.physics import Chamber, ChamberPlant
-from rootloop.devices.emulators.firmware import Firmware
+from rootloop.devices.emulators.firmware import EmulatedFirmware
 from rootloop.devices.emulators.plant import HeatedPlant, RigPlant
 
 NUMBER = r"[-+]?(?:\d{1,6}\.?\d*|\.\d+)"
 
 
-class SunFirmware(Firmware):
+class SunFirmware(EmulatedFirmware):
     CHAMBER = Chamber()
     STEP = CHAMBER.period
     ABSURD = 1999.9

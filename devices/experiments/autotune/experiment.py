@@ -16,7 +16,7 @@ from rootloop.core.digits import significant
 from rootloop.core.errors import RootloopError
 from rootloop.devices.drivers.driver import USUAL_PERIOD, Device
 from rootloop.devices.drivers.gains import FULL
-from rootloop.devices.experiments.autotune.history import PASSING, History
+from rootloop.devices.experiments.autotune.history import PASSING, RigHistory
 from rootloop.devices.experiments.base import (
     MAX_SECONDS,
     STEADY_SECONDS,
@@ -134,7 +134,7 @@ class _Testing:
     def __init__(self, test: AutotuneTest, rig: LiveRig, worker: ThreadPoolExecutor) -> None:
         self._test, self._rig, self._worker, self._channel = test, rig, worker, test.channel - 1
         self._signals = rig.device.channels[self._channel]
-        self._history, self._began = History(test.around, rig.run_period), rig.time
+        self._history, self._began = RigHistory(test.around, rig.run_period), rig.time
         self._applied = math.nan
         self._is_two_way = self._signals.output_range[0] < 0 or rig.device.cooling == "with heat"
         self._note_reading()
@@ -307,7 +307,7 @@ class _Testing:
         history.noise = self._rig.screens[self._channel].noise
         history.outputs.append(history.outputs[-1] if history.outputs else 0.0)
 
-    def _interim_gains(self, history: History, aim: float, crossings: list[int]) -> InterimGains | None:
+    def _interim_gains(self, history: RigHistory, aim: float, crossings: list[int]) -> InterimGains | None:
         from rootloop.core.tuning.design import TuningGoals
         from rootloop.devices.experiments.autotune.interim import Swings, interim_gains
 

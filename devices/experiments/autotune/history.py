@@ -7,7 +7,7 @@ PASSING = 0.25
 
 
 @dataclass
-class History:
+class RigHistory:
     """`outputs[k]` was held from `times[k]` on. The way leads from `origin` to the working point, `goal`."""
 
     goal: float

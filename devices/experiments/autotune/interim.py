@@ -19,7 +19,7 @@ from rootloop.core.tuning.autotune import autotune
 from rootloop.core.tuning.design import TuningGoals
 from rootloop.core.tuning.target import TargetController
 from rootloop.devices.drivers.driver import Channel
-from rootloop.devices.experiments.autotune.history import History
+from rootloop.devices.experiments.autotune.history import RigHistory
 
 MISFIT = 2.0
 """A model follows the swings if it is off by less than so many times the noise."""
@@ -132,7 +132,7 @@ def within(record: Record, own: tuple[float, float], rise: float) -> Record:
 
 
 def interim_gains(
-    history: History, swings: Swings, channel: Channel, goals: TuningGoals
+    history: RigHistory, swings: Swings, channel: Channel, goals: TuningGoals
 ) -> InterimGains | None:
     """None if the samples do not yet settle what the plant is."""
     with suppress(RootloopError):

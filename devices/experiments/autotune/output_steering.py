@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rootloop.devices.drivers.gains import FULL
-from rootloop.devices.experiments.autotune.history import History
+from rootloop.devices.experiments.autotune.history import RigHistory
 from rootloop.devices.experiments.autotune.rough_model import RoughModel, fit_rough_model
 from rootloop.devices.experiments.autotune.steering import (
     AGES,
@@ -31,7 +31,7 @@ class OutputSteering(Steering):
     """Its level is the output, in percent of full. A rough model of the rig says which holds the aim."""
 
     def __init__(
-        self, history: History, aims: Sequence[float], ceiling: float, step: float, bottom: float
+        self, history: RigHistory, aims: Sequence[float], ceiling: float, step: float, bottom: float
     ) -> None:
         super().__init__(history, aims, ceiling, (bottom, FULL))
         self._step, self._tried, self._agreed = step, 0.0, 0

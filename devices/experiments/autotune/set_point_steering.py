@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rootloop.devices.experiments.autotune.history import PASSING, History
+from rootloop.devices.experiments.autotune.history import PASSING, RigHistory
 from rootloop.devices.experiments.autotune.steering import (
     ANSWER_NOISES,
     BAND,
@@ -23,7 +23,9 @@ class SetPointSteering(Steering):
     further only if the reading is slow to get there.
     """
 
-    def __init__(self, history: History, aims: Sequence[float], ceiling: float, full_output: float) -> None:
+    def __init__(
+        self, history: RigHistory, aims: Sequence[float], ceiling: float, full_output: float
+    ) -> None:
         super().__init__(history, aims, ceiling, (min(0.0, *aims) - BAND, min(max(aims) + PASSING, ceiling)))
         self._full_output, self._usual = full_output, BAND / 2
         self._side, self._beyond, self._fastest = 0, 0.0, 0.0

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 
-from rootloop.devices.experiments.autotune.history import History
+from rootloop.devices.experiments.autotune.history import RigHistory
 
 Moves = Iterator[None]
 """Is resumed after each sample."""
@@ -53,7 +53,7 @@ class Steering(ABC):
     """
 
     def __init__(
-        self, history: History, aims: Sequence[float], ceiling: float, levels: tuple[float, float]
+        self, history: RigHistory, aims: Sequence[float], ceiling: float, levels: tuple[float, float]
     ) -> None:
         self._history, self._aims, self._ceiling = history, list(aims), ceiling
         self._bottom, self._top = levels

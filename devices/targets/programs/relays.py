@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rootloop.core.control.output_stage import Window
+from rootloop.core.control.output_stage import RelayWindow
 from rootloop.core.loop.rig import InputRange
 
 _ABOUT = (
@@ -123,7 +123,7 @@ def _numbers(stages: Mapping[str, InputRange]) -> dict[str, list[str]]:
     """Of the split, and of each side's window. A side with no relay has a cycle of zero."""
     found = {}
     for suffix, known in stages.items():
-        stage, none = known.stage, Window(0, 0, 0)
+        stage, none = known.stage, RelayWindow(0, 0, 0)
         split = known.high, stage.cool_strength or 1, stage.deadband or 0
         groups = split, stage.window or none, stage.cool_window or none
         found[suffix] = [", ".join(f"{value:.12g}" for value in group) for group in groups]

@@ -18,7 +18,7 @@ from rootloop.core.model.matrix import TransferMatrix
 from rootloop.core.model.model import Model
 from rootloop.core.multivariable.interaction.measure import Interaction
 from rootloop.core.multivariable.interaction.relative_gain import SteadyMeasures
-from rootloop.core.report.findings import Findings, LoopFindings
+from rootloop.core.report.findings import DesignReview, LoopFindings
 from rootloop.tui.formatting import table, with_unit
 from rootloop.tui.views.plots.interaction import PERRON, measure_plot
 from rootloop.tui.views.plots.locus import View, branch_series, plane_plot
@@ -59,7 +59,7 @@ class Report:
     sections: tuple[Section, ...]
 
 
-def build_report(found: Findings) -> Report:
+def build_report(found: DesignReview) -> Report:
     model = found.loop.model
     sections = [
         Section("Model", _model(found.loop), ()),
@@ -127,7 +127,7 @@ def _interaction(model: Model, steady: SteadyMeasures, measure: Interaction) -> 
     return lines, [measure_plot(PERRON, [measure], axis)]
 
 
-def _loop(found: Findings, output: int, figures: LoopFindings) -> Content:
+def _loop(found: DesignReview, output: int, figures: LoopFindings) -> Content:
     loop, unit = figures.loop, figures.loop.model.time_unit
     gained, plots = GainedController.of(loop.elements[1]), list[Plot]()
     gains = loop_text.ranges(figures.stable_gains)
