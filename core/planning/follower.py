@@ -3,6 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
+from rootloop.core.planning.landing import Landing
 from rootloop.core.planning.plan import Plan
 from rootloop.core.planning.profile import Profile
 from rootloop.core.planning.tracking import Tracker, Tracking
@@ -10,8 +11,6 @@ from rootloop.core.planning.tracking import Tracker, Tracking
 Phase = Literal["ramping", "waiting", "soaking", "done"]
 
 _SLACK = 1e-9
-_CATCHING_UP, _FASTEST_PACE = 0.3, 4.0
-"""The plan's clock closes on the reading within this share of the rig's lag, at up to this pace."""
 
 
 class Aim(NamedTuple):
@@ -21,6 +20,7 @@ class Aim(NamedTuple):
     response, input: the reading that is expected, and the input for it. Without a plan, the set point and 0.
     shaped: the set point to send to a controller that runs its own loop.
     closing: 1 or -1 while the reading is catching up with a soak from below or above, and otherwise 0.
+    easing: to add to the input while it is closing, for a rig that has proved stronger than its model.
     """
 
     segment: int
@@ -30,6 +30,7 @@ class Aim(NamedTuple):
     input: float
     shaped: float
     closing: float = 0.0
+    easing: float = 0.0
 
 
 class Follower:
@@ -48,6 +49,7 @@ class Follower:
         self._index, self._began, self._time, self._clock = 0, 0.0, 0.0, 0.0
         self._soak_began: float | None = None
         self._has_waited = False
+        self._landing: Landing | None = None
 
     def verdict(self) -> Tracking:
         return self._tracker.verdict()
@@ -66,6 +68,7 @@ class Follower:
             return aim
         if self._index != index:
             self._clock = self._plan.segment(self._index).begins + time - self._began - elapsed
+            self._landing = None
         return self._planned(self._plan, aim, reading, elapsed)
 
     def _move_on(self, time: float, reading: float) -> Phase:
@@ -92,16 +95,16 @@ class Follower:
             self._soak_began, self._has_waited = None, False
 
     def _planned(self, plan: Plan, aim: Aim, reading: float, elapsed: float) -> Aim:
-        planned, soak = plan.segment(self._index), self._profile.segment(self._index).soak
-        left = math.inf if self._soak_began is None else self._soak_began + soak - self._time
+        planned, segment = plan.segment(self._index), self._profile.segment(self._index)
+        landing = self._landing = self._landing or Landing(plan, planned, segment.target)
+        left = math.inf if self._soak_began is None else self._soak_began + segment.soak - self._time
         is_closing = self._clock < planned.lands
         if planned.ends - left >= planned.rest:
             self._clock, is_closing = planned.ends - left, False
         else:
-            slides = is_closing and plan.is_flat_out(self._clock)
             reached = (min if planned.direction > 0 else max)(reading, aim.set_point)
-            pace = _pace(plan, self._clock, elapsed, reached, planned.direction) if slides else 1.0
-            self._clock = min(self._clock + pace * elapsed, planned.rest)
+            clock = landing.advance(self._clock, reached, elapsed, is_ramping=aim.phase == "ramping")
+            self._clock = min(clock, planned.rest)
             if self._clock == planned.rest and aim.phase == "waiting":
                 return aim._replace(input=planned.holding)
         expected = response = plan.at(plan.responses, self._clock)
@@ -112,22 +115,13 @@ class Follower:
             response = sorted((expected, ahead, aim.set_point))[1]
         # The input is held for a sample, so it is that of the sample's middle.
         middle = self._clock + elapsed / 2
+        planned_input, easing = plan.at(plan.inputs, middle), 0.0
+        if self._clock < planned.rest:
+            response, easing = landing.scaled(response, planned_input)
         return aim._replace(
             response=response,
-            input=plan.at(plan.inputs, middle),
+            input=planned_input,
             shaped=plan.shaped_at(middle, response - expected) if plan.shaped else aim.set_point,
             closing=planned.direction if is_closing else 0.0,
+            easing=easing,
         )
-
-
-def _pace(plan: Plan, clock: float, elapsed: float, reached: float, direction: float) -> float:
-    """How fast the plan's clock runs, so that the input is cut by where the rig is, and not by the time.
-
-    The reading tells nothing of that while the plan is still going the other way.
-    """
-    before, now, later = (plan.at(plan.responses, clock + elapsed + k * plan.lag) for k in (-1, 0, 1))
-    rises = direction * (now - before), direction * (later - now)
-    if min(rises) < 0 or not max(rises):
-        return 1.0
-    ahead = direction * (reached - now) / max(rises) * plan.lag
-    return min(max(1 + ahead / max(_CATCHING_UP * plan.lag, elapsed), 0.0), _FASTEST_PACE)

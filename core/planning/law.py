@@ -33,7 +33,7 @@ class PlannedLaw:
             if inverse
             else PidLaw(pid, actuator, output=output)
         )
-        self._law.integral = 0.0
+        self._law.integral = self._settled = self._easing = 0.0
 
     def retune(self, pid: Pid) -> None:
         """Change the settings without moving the output. They take the place of a schedule."""
@@ -42,17 +42,27 @@ class PlannedLaw:
 
     def step(self, aim: Aim, reading: float, elapsed: float) -> float:
         """The output to hold from now on, `elapsed` after the last call."""
-        law, bias = self._law, aim.input
+        law, bias = self._law, self._bias(aim.input)
         if self._schedule:
             law.retune(scheduled(self._pid, self._schedule, reading))
-        if self._inverse:
-            drive, tuned_at = self._inverse
-            bias = drive(bias) / drive.slope(tuned_at)
+        # The integral takes the easing, and so keeps it when the landing is over.
+        easing = self._bias(aim.input + aim.easing) - bias
+        law.integral += easing - self._easing if aim.closing else 0.0
+        self._easing = easing
         # The law starts at rest at its first gap, which only the integral then takes up: there is no bump.
         gap = reading - aim.response
         before = law.integral
         output = law.step(0.0, gap, elapsed, bias)
-        if aim.closing * law.pid.kc * (law.integral - before) > 0:
+        if aim.closing:
             # What is integrated to hurry a late rig would have to come off again by overshooting.
-            law.integral = before
+            lesser, greater = (min, max) if aim.closing * law.pid.kc > 0 else (max, min)
+            law.integral = lesser(law.integral, greater(before, self._settled))
+        else:
+            self._settled = law.integral
         return output
+
+    def _bias(self, planned: float) -> float:
+        if self._inverse is None:
+            return planned
+        drive, tuned_at = self._inverse
+        return drive(planned) / drive.slope(tuned_at)

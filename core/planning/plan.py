@@ -50,6 +50,10 @@ class PlannedSegment:
 
     The plan can wait at `rest`, late in the soak, where the input `holding` keeps the target. If the rig
     is late for the soak but catches up before then, it `lands` at that time: from below if `direction` is 1.
+
+    If it is flat out on that way, it last leaves the limit when it `brakes`, and there are two tables at even
+    steps. `losses` go from the first reading to the target, as shares of the full drive. `holdings` are the
+    inputs for none to all of the drive that keeps the target. Drives count from that which kept the start.
     """
 
     begins: float
@@ -58,6 +62,9 @@ class PlannedSegment:
     holding: float
     lands: float = -1.0
     direction: float = 0.0
+    brakes: float = -1.0
+    losses: tuple[float, ...] = ()
+    holdings: tuple[float, ...] = ()
 
 
 @result(times="s")

@@ -44,6 +44,7 @@ _SOAK_WEIGHT = 30.0
 """An error late in a soak, or at a peak, counts so many times one on a ramp."""
 _AT_LIMIT = 2e-3
 """An input within this share of its range of a limit is at that limit."""
+_TABLE_SIZE = 9
 
 
 def plan_profile(
@@ -228,7 +229,7 @@ class _Planner:
         raising = max(self._actuator[:2], key=self._dynamics.drive)
         flat_out = np.isin(inputs, self._actuator[:2]) & ((inputs == raising) == (gaps < 0))
         stretches = [(float(times[a]), float(times[b])) for a, b in _runs(flat_out)]
-        return Plan(
+        plan = Plan(
             self._profile,
             tuple(times.tolist()),
             tuple(set_points.tolist()),
@@ -239,6 +240,23 @@ class _Planner:
             flat_out=tuple(stretches),
             lag=self._lag,
         )
+        braked = (self._with_braking(plan, *each) for each in zip(legs, segments, strict=True))
+        return replace(plan, segments=tuple(braked))
+
+    def _with_braking(self, plan: Plan, leg: Leg, segment: PlannedSegment) -> PlannedSegment:
+        """With what a `Landing` needs, if the plan is flat out on its way to the soak."""
+        brakes = max((end for _, end in plan.flat_out if leg.begins < end < segment.lands), default=None)
+        if brakes is None:
+            return segment
+        readings = np.linspace(plan.at(plan.responses, leg.begins), leg.target, _TABLE_SIZE)
+        losses = np.array([self._store(reading)[0] for reading in readings.tolist()])
+        origin = float(losses[0]) if leg.begins else self._limits.held
+        full = plan.at(plan.inputs, brakes)
+        shares = (losses - origin) / (self._dynamics.drive(full) - origin)
+        if full == segment.holding or not (np.abs(shares) < 1).all():
+            return segment  # there is no drive to spare, by which to judge the rig
+        holdings = map(self._input, np.linspace(origin, losses[-1], _TABLE_SIZE).tolist())
+        return replace(segment, brakes=brakes, losses=tuple(shares.tolist()), holdings=tuple(holdings))
 
     def _shortfalls(
         self, legs: list[Leg], times: Floats, gaps: Floats, inputs: Floats, flat_out: Bools

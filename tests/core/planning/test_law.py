@@ -65,6 +65,14 @@ def test_a_cold_start_stays_at_full_power_until_the_rig_itself_is_near(gain):
     assert np.argmax(y > 170) <= np.argmax(flat_out > 170) + 3
 
 
+@pytest.mark.parametrize(("gain", "target"), [(4.7 / 0.7, 450), (9.4, 200)])
+@pytest.mark.slow
+def test_a_rig_that_is_stronger_than_its_model_lands_without_overshoot(gain, target):
+    _, y, verdict = run(Profile.hold(target, 1800), gain)
+    assert verdict.overshoot < 0.005 * (target - 25)
+    assert y[-1] == pytest.approx(target, abs=0.1)
+
+
 def test_a_rig_is_not_held_back_by_a_model_that_thinks_it_too_weak():
     _, y, verdict = run(Profile.hold(200, 900), model=MODEL * 0.35)
     assert y[-1] == pytest.approx(200, abs=0.5)
