@@ -45,15 +45,20 @@ def present_tuning(pid: Pid, ours: Tuning) -> Tuning:
     return replace(assess(ours.loop.with_controller(pid.transfer_function())), pid=pid)
 
 
+def usual_miss(fit: Identification) -> float:
+    """The median distance between the model and the readings, on which a sensor's faults have no effect."""
+    record, rows = fit.record, fit.record.rows(fit.start, fit.end)
+    modelled = fit.fits[0].simulate(record.time[rows])
+    return float(np.nanmedian(np.abs(record.outputs[0].values[rows] - modelled)))
+
+
 def long_reach(fit: Identification, present: Pid | None, ours: Pid | None) -> Remark | None:
     """Far higher gains work the rig faster than its log did, where only a close model can be trusted."""
     if not (present and ours and abs(ours.kc) > BOLDER * abs(present.kc)):
         return None
-    record, (output,) = fit.record, fit.record.outputs
-    rows = record.rows(fit.start, fit.end)
-    miss = float(np.nanmedian(np.abs(output.values[rows] - fit.fits[0].simulate(record.time[rows]))))
-    if miss <= LOOSE * fit.sensors()[0].noise:
+    if usual_miss(fit) <= LOOSE * fit.sensors()[0].noise:
         return None
+    (output,) = fit.record.outputs
     return Remark(
         f"This Kc is {ours.kc / present.kc:.0f} times the present one, and the model follows {output.name} "
         "only loosely. Raise it in stages, and watch for swinging."

@@ -7,7 +7,7 @@ from rootloop.core.control.pid import Pid
 from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.autotune import Autotuning
-from rootloop.core.tuning.from_log.present import AS_GOOD, improvements
+from rootloop.core.tuning.from_log.present import AS_GOOD, improvements, usual_miss
 from rootloop.core.tuning.rules import OPTIMAL
 from rootloop.tui.formatting import number, verdict, with_unit
 from rootloop.tui.views.text.actuator import ripple_words
@@ -131,9 +131,8 @@ def _improvement(name: str, present: Tuning, ours: Tuning) -> str:
 
 
 def _fit_line(result: Autotuning) -> str:
-    fit, output = result.fit.fits[0], result.fit.record.outputs[0]
-    miss = f"{number(fit.rms, 2)} {output.unit}".rstrip()
-    return f"Model {result.tuning.loop.elements[0]:.3}, within {miss} RMS."
+    miss = f"{number(usual_miss(result.fit), 2)} {result.fit.record.outputs[0].unit}".rstrip()
+    return f"Model {result.tuning.loop.elements[0]:.3}, typically off by {miss}."
 
 
 def _range_lines(result: Autotuning) -> list[str]:
