@@ -12,7 +12,7 @@ import numpy as np
 from rootloop.core.arrays import Floats, Ints
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
-from rootloop.core.identification.controller.trace import Flags, Trace
+from rootloop.core.identification.controller.trace import Flags, LoopTrace
 from rootloop.core.identification.curved.recurrence import recur
 
 FEWEST_ROWS = 30
@@ -50,7 +50,7 @@ class _Law:
         return _unexplained(without, _solved(without)) > NEEDED * self.unexplained + 1e-12
 
 
-def running_pid(trace: Trace) -> Pid | None:
+def running_pid(trace: LoopTrace) -> Pid | None:
     """In the log's units; None unless one PID explains the output's slow moves and its quick ones.
 
     The inverse of the plant explains slow moves too, but the sensor's noise does not pass through it.
@@ -83,7 +83,7 @@ def running_pid(trace: Trace) -> Pid | None:
     )
 
 
-def _terms(trace: Trace, lag: float) -> Floats:
+def _terms(trace: LoopTrace, lag: float) -> Floats:
     """Columns for Kp, Ki and Kd, and for what the set point adds to the first and the last."""
     kept = lag / (lag + trace.period)
     target = np.zeros(len(trace.time)) if trace.target is None else trace.target
@@ -94,7 +94,7 @@ def _terms(trace: Trace, lag: float) -> Floats:
     return np.column_stack([-trace.departure, -area, -slope, target, kick])
 
 
-def _fitted(trace: Trace, lag: float, late: int) -> _Law | None:
+def _fitted(trace: LoopTrace, lag: float, late: int) -> _Law | None:
     """With the output `late` by so many rows."""
     count = len(trace.time) - late
     table = np.column_stack([_terms(trace, lag)[:count], trace.output[late:]])

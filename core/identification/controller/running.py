@@ -12,7 +12,7 @@ from rootloop.core.analysis.stability import stability
 from rootloop.core.control.pid import Pid
 from rootloop.core.identification.controller.pid import running_pid
 from rootloop.core.identification.controller.thermostat import Thermostat, running_thermostat
-from rootloop.core.identification.controller.trace import Trace
+from rootloop.core.identification.controller.trace import LoopTrace
 from rootloop.core.identification.record import Record
 from rootloop.core.loop.running import RunningLoop
 
@@ -76,7 +76,7 @@ def running_controller(
         return None
     time = record.time[rows]
     target = None if record.set_point is None else record.set_point.at(time)
-    trace = Trace(time, record.outputs[0].values[rows], record.inputs[0].at(time), target)
+    trace = LoopTrace(time, record.outputs[0].values[rows], record.inputs[0].at(time), target)
     if thermostat := running_thermostat(trace):
         return RunningController(thermostat, trace.period, _limits(trace))
     if pid := running_pid(trace):
@@ -84,11 +84,11 @@ def running_controller(
     return None
 
 
-def _limits(trace: Trace) -> tuple[float, float] | None:
+def _limits(trace: LoopTrace) -> tuple[float, float] | None:
     return (float(trace.output.min()), float(trace.output.max())) if all(trace.limits_met) else None
 
 
-def _swing(trace: Trace, pid: Pid) -> float | None:
+def _swing(trace: LoopTrace, pid: Pid) -> float | None:
     """The period of the log's last cycles, if they are even, keep their size, and are the loop's own.
 
     One that a set point drives is not; nor one, such as the day's, that is far slower than the integral.

@@ -8,7 +8,7 @@ import numpy as np
 
 from rootloop.core.arrays import Ints
 from rootloop.core.digits import significant
-from rootloop.core.identification.controller.trace import Flags, Trace
+from rootloop.core.identification.controller.trace import Flags, LoopTrace
 
 FEWEST_SWITCHES = 5
 """Two whole cycles, so that each switching point has been seen again."""
@@ -32,7 +32,7 @@ class Thermostat:
     response: complex
 
 
-def running_thermostat(trace: Trace) -> Thermostat | None:
+def running_thermostat(trace: LoopTrace) -> Thermostat | None:
     """None unless the output has two levels, and switches when the reading first reaches the same points."""
     switches = np.flatnonzero(np.diff(trace.output)) + 1
     if not trace.at_limit.all() or len(switches) < FEWEST_SWITCHES:
@@ -45,7 +45,7 @@ def running_thermostat(trace: Trace) -> Thermostat | None:
     return None
 
 
-def _obeyed(trace: Trace, switches: Ints, sign: float) -> Flags:
+def _obeyed(trace: LoopTrace, switches: Ints, sign: float) -> Flags:
     """For each switch, whether a thermostat for a plant of this sign would have made it."""
     departure, points = sign * trace.departure, sign * trace.departure[switches]
     slack = trace.scatter + 2 * np.abs(points - departure[switches - 1])
@@ -60,7 +60,7 @@ def _obeyed(trace: Trace, switches: Ints, sign: float) -> Flags:
     return np.asarray(obeyed)
 
 
-def _as_it_ran(trace: Trace, cycles: list[list[int]], sign: float) -> Thermostat:
+def _as_it_ran(trace: LoopTrace, cycles: list[list[int]], sign: float) -> Thermostat:
     """Each cycle is the rows of three switches. Medians leave out one that a load upset."""
     rows = np.unique(cycles)
     is_on = trace.output[rows] == trace.output.max()

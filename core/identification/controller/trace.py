@@ -18,7 +18,7 @@ LEAP = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class LoopTrace:
     """Rows that all have a reading. `target` is the set point, if it was logged."""
 
     time: Floats
