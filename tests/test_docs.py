@@ -196,7 +196,8 @@ def flags_of(parser):
 
 def test_the_manuals_flags_exist_and_it_has_those_that_have_no_help():
     real = {pair for parser in (app_parser(), *map(command_parser, COMMANDS)) for pair in flags_of(parser)}
-    ours = [page for page in PAGES if page.name not in ("README.md", "install.md", "architecture.md")]
+    of_other_programs = ("README.md", "install.md", "architecture.md", "benchmarks.md")
+    ours = [page for page in PAGES if page.name not in of_other_programs]
     written = {flag for page in ours for flag in re.findall(r"(?<![\w-])--[a-z][\w-]*", prose(page))}
     assert sorted(written - {flag for flag, _ in real}) == [], "no command has these"
     assert sorted({flag for flag, words in real if not words} - written) == [], "nothing describes these"
