@@ -109,6 +109,7 @@ class Record:
     inputs: what drove the plant, each with a `name` and a `unit`.
     outputs: what was measured, each with a `name`, a `unit` and `values`.
     set_point: what a controller was asked to hold the one output at, if that was logged.
+    stated_gains: those that the log says were running, as `kp`, `ki` and `kd`; else None.
     name, time_name: of the test, and of its time column.
     skipped, remarks: how many lines of its log were left out; and what was noticed, each with a `text`.
 

@@ -85,7 +85,7 @@ def moves_towards(balance: Balance, parts: Parts) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class CurvedExplanation:
     """`moves` along the directions of its `parts` give the `balance`, whose store follows `stored`."""
 
     parts: Parts
@@ -95,12 +95,12 @@ class Explanation:
     noise: Noise
 
     @classmethod
-    def near(cls, balance: Balance, parts: Parts, noise: Noise, guess: Floats) -> "Explanation | None":
+    def near(cls, balance: Balance, parts: Parts, noise: Noise, guess: Floats) -> "CurvedExplanation | None":
         """With the numbers of this balance, as far as these parts allow."""
         moves = moves_towards(balance, parts)
         return cls(parts, moves, balance, guess, noise).at(moves)
 
-    def at(self, moves: Floats) -> "Explanation | None":
+    def at(self, moves: Floats) -> "CurvedExplanation | None":
         """None if the response to these is not found."""
         balance = self.balance_at(moves)
         stored = balance.stored(self.stored)
@@ -164,7 +164,9 @@ class Explanation:
         share = float(np.min(room[by != 0] / np.abs(by[by != 0]), initial=1))
         return self.balance_at(np.clip(self.moves + share * by, low, high))
 
-    def refined(self, tick: Callable[[], None], rounds: int = 30, goal: float = math.inf) -> "Explanation":
+    def refined(
+        self, tick: Callable[[], None], rounds: int = 30, goal: float = math.inf
+    ) -> "CurvedExplanation":
         """The nearest optimum, by Levenberg and Marquardt's method within the limits.
 
         It gives up early if at its pace it would not get the cost down to the `goal`.

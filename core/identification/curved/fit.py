@@ -12,7 +12,7 @@ from rootloop.core.arrays import Floats
 from rootloop.core.errors import RootloopError
 from rootloop.core.identification.curved import balance as place
 from rootloop.core.identification.curved.balance import Balance
-from rootloop.core.identification.curved.explanation import Explanation, moves_towards
+from rootloop.core.identification.curved.explanation import CurvedExplanation, moves_towards
 from rootloop.core.identification.curved.one_step import alike, is_physical
 from rootloop.core.identification.curved.search import START, STORE, drive_parts
 from rootloop.core.identification.curved.tables import Units, drive_levels
@@ -44,16 +44,16 @@ _RATE, _GAIN, _LAG, _DELAY, _ACTUATOR_LAG, _SENSOR_LAG = range(6)
 class CurvedFit:
     """`credible` are the explanations that are not ruled out, the best first. `curve` is that of `taken`."""
 
-    credible: tuple[Explanation, ...]
-    taken: Explanation
-    fullest: Explanation
+    credible: tuple[CurvedExplanation, ...]
+    taken: CurvedExplanation
+    fullest: CurvedExplanation
     curve: Curve
     units: Units
     steps: Steps
     """The input over the whole log, which the blocks may not cover."""
 
     @classmethod
-    def of(cls, ranked: Sequence[Explanation], units: Units, steps: Steps) -> "CurvedFit":
+    def of(cls, ranked: Sequence[CurvedExplanation], units: Units, steps: Steps) -> "CurvedFit":
         """One step cannot tell which part curves. The strongest is taken, as the safe one to tune on."""
         fullest, end = max(ranked, key=lambda other: len(other.parts - START)), float(ranked[0].stored[-1])
         one_step = fullest.balance.blocks.moves == 1
@@ -198,7 +198,9 @@ class CurvedFit:
         return unseen
 
 
-def _pushed(found: Explanation, x: float, which: Sequence[int], sides: Sequence[int]) -> Iterator[Balance]:
+def _pushed(
+    found: CurvedExplanation, x: float, which: Sequence[int], sides: Sequence[int]
+) -> Iterator[Balance]:
     """With each of these figures in turn as far up or down as the log allows."""
     spreads = found.spreads(partial(_figures, x=x))
     return (found.pushed(side * ERRORS * spreads[figure]) for figure in which for side in sides)

@@ -14,7 +14,7 @@ import numpy as np
 from rootloop.core.identification.curved import balance as place
 from rootloop.core.identification.curved.balance import COUNT, Balance
 from rootloop.core.identification.curved.blocks import Blocks
-from rootloop.core.identification.curved.explanation import Explanation, Parts
+from rootloop.core.identification.curved.explanation import CurvedExplanation, Parts
 from rootloop.core.identification.curved.noise import DRIFT, MISFIT, Noise
 from rootloop.core.identification.curved.one_step import alike
 
@@ -38,7 +38,7 @@ class Guess(NamedTuple):
     delay: float
 
 
-def fullest(blocks: Blocks, guesses: Sequence[Guess], moving: bool, tick: Tick) -> Explanation | None:
+def fullest(blocks: Blocks, guesses: Sequence[Guess], moving: bool, tick: Tick) -> CurvedExplanation | None:
     """With every part that may curve.
 
     Its noise must be forgotten well within the lag, or it would fit each row's change and lose the level.
@@ -48,7 +48,7 @@ def fullest(blocks: Blocks, guesses: Sequence[Guess], moving: bool, tick: Tick) 
     return _closest((_straight(blocks, guess) for guess in guesses), parts, memory, tick)
 
 
-def straight(full: Explanation, guess: Guess, tick: Tick) -> Explanation | None:
+def straight(full: CurvedExplanation, guess: Guess, tick: Tick) -> CurvedExplanation | None:
     """Its linear rival. A second store bends a step as a curve does, and a drifting room a staircase."""
     flat = full.balance.numbers.copy()
     flat[place.LOSS], flat[place.CAPACITY] = flat[place.LOSS].mean(), flat[place.CAPACITY].mean()
@@ -61,7 +61,7 @@ def straight(full: Explanation, guess: Guess, tick: Tick) -> Explanation | None:
     return _closest(creeping, parts, DRIFT, tick)
 
 
-def cut_down(full: Explanation, may_move: bool, tick: Tick) -> list[Explanation]:
+def cut_down(full: CurvedExplanation, may_move: bool, tick: Tick) -> list[CurvedExplanation]:
     """All that were tried, the best first. With `may_move`, a start that is not at rest is tried too."""
     tried, drive = {full.parts: full}, full.parts & DRIVE
 
@@ -71,7 +71,7 @@ def cut_down(full: Explanation, may_move: bool, tick: Tick) -> list[Explanation]
         for option in options:
             if (parts := best.parts - group | option) not in tried:
                 start = _with_lags(starts.get(option, best.balance), parts)
-                near = Explanation.near(start, parts, best.noise, best.stored)
+                near = CurvedExplanation.near(start, parts, best.noise, best.stored)
                 tried.update({parts: near.refined(tick, goal=best.surprise + HOPELESS)} if near else {})
 
     choose(START, [frozenset(), START] if may_move else [])
@@ -91,7 +91,7 @@ def drive_parts(blocks: Blocks) -> Parts:
     return DRIVE if levels.min() < blocks.zero < levels.max() else DRIVE - {"skew"}
 
 
-def _surprise(explanation: Explanation) -> float:
+def _surprise(explanation: CurvedExplanation) -> float:
     return explanation.surprise
 
 
@@ -114,7 +114,7 @@ def _with_lags(balance: Balance, parts: Parts) -> Balance:
     return replace(balance, numbers=numbers)
 
 
-def _closest(starts: Iterable[Balance], parts: Parts, memory: float, tick: Tick) -> Explanation | None:
+def _closest(starts: Iterable[Balance], parts: Parts, memory: float, tick: Tick) -> CurvedExplanation | None:
     found = [fit for start in starts if (fit := _approached(start, parts, memory, tick))]
     if not found:
         return None
@@ -122,13 +122,15 @@ def _closest(starts: Iterable[Balance], parts: Parts, memory: float, tick: Tick)
     return replace(best, noise=Noise.likeliest(best.balance.blocks, best.residual, memory)).refined(tick)
 
 
-def _approached(start: Balance, parts: Parts, memory: float, tick: Tick) -> Explanation | None:
+def _approached(start: Balance, parts: Parts, memory: float, tick: Tick) -> CurvedExplanation | None:
     """The noise is taken to be large at first, which keeps the curves straight until the rest fits.
 
     A start with no small lags gets them only then, or one might take the store's place.
     """
     blocks, is_bare = start.blocks, not start.numbers[[place.ACTUATOR_LAG, place.SENSOR_LAG]].any()
-    fit = Explanation.near(start, parts - LAGS if is_bare else parts, Noise(blocks, 0.1), blocks.reading)
+    fit = CurvedExplanation.near(
+        start, parts - LAGS if is_bare else parts, Noise(blocks, 0.1), blocks.reading
+    )
     if not fit:
         return None
     fit = fit.refined(tick, 12)
@@ -137,7 +139,9 @@ def _approached(start: Balance, parts: Parts, memory: float, tick: Tick) -> Expl
         balance = balance.nudged(place.DELAY, -shared).nudged(place.ACTUATOR_LAG, blocks.spacing / 2)
         balance = balance.nudged(place.SENSOR_LAG, max(shared, blocks.spacing))
     if not (
-        fit := Explanation.near(balance, parts, Noise.likeliest(blocks, fit.residual, memory), fit.stored)
+        fit := CurvedExplanation.near(
+            balance, parts, Noise.likeliest(blocks, fit.residual, memory), fit.stored
+        )
     ):
         return None
     fit = fit.refined(tick, 15)

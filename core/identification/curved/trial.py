@@ -14,7 +14,7 @@ from rootloop.core.errors import RootloopError
 from rootloop.core.identification.curved import search
 from rootloop.core.identification.curved.balance import DELAY
 from rootloop.core.identification.curved.blocks import Blocks
-from rootloop.core.identification.curved.explanation import Explanation
+from rootloop.core.identification.curved.explanation import CurvedExplanation
 from rootloop.core.identification.curved.fit import CurvedFit
 from rootloop.core.identification.curved.noise import Noise, least_deviance
 from rootloop.core.identification.curved.search import Guess, Tick
@@ -137,7 +137,7 @@ class Trial:
         hidden = 0 < steps.first_move < balance.numbers[DELAY]
         return bool(self.at_rest or (not hidden and (fit.at_rest or fit.shows_drive)))
 
-    def _fullest(self, tick: Tick) -> Explanation | None:
+    def _fullest(self, tick: Tick) -> CurvedExplanation | None:
         """Where the input moves in every row and acts at once, it may have been logged a row late."""
         blocks, moving = self.blocks, self.seems_moving if self.at_rest is None else not self.at_rest
         full = search.fullest(blocks, self.guesses, moving, tick)
@@ -146,7 +146,7 @@ class Trial:
         other = search.fullest(blocks.logged_late(), self.guesses, moving, tick)
         return other if other and blocks.rms(other.residual) < LATE * blocks.rms(full.residual) else full
 
-    def _cut_down(self, full: Explanation, tick: Tick) -> CurvedFit:
+    def _cut_down(self, full: CurvedExplanation, tick: Tick) -> CurvedFit:
         return CurvedFit.of(search.cut_down(full, self.at_rest is None, tick), self.units, self.steps)
 
 

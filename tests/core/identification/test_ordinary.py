@@ -91,7 +91,7 @@ def test_a_pid_that_only_answers_a_load_shows_no_plant():
     assert result.doubtful and "sign" in result.warnings[0].text
 
 
-@pytest.mark.parametrize(("step", "is_seen"), [(0.0, False), (0.01, False), (0.3, True)])
+@pytest.mark.parametrize(("step", "is_seen"), [(0.0, False), (0.08, False), (0.18, True)])
 def test_a_step_of_the_set_point_is_an_outside_cause_if_it_stands_out(step, is_seen):
     record = run(pi(lambda row: 45 + step * (row >= 100)), rows=200, early=900)
     (applied,) = record.inputs
@@ -160,6 +160,13 @@ def test_a_code_or_a_frozen_reading_is_left_out(rows, value, dropped):
     assert np.flatnonzero(stuck_rows(values)).tolist() == list(dropped)
 
 
+@pytest.mark.parametrize(("rows", "is_fault"), [(30, True), (70, False)])
+def test_a_reading_that_is_stuck_much_of_the_time_is_no_fault(rows, is_fault):
+    values = np.arange(300.0)
+    values[50 : 50 + rows], values[180 : 180 + rows] = 50, 180
+    assert stuck_rows(values).any() == is_fault
+
+
 def test_neither_a_coarse_sensor_nor_a_quick_plant_is_stuck():
     time = np.arange(400.0)
     assert not stuck_rows(np.round(60 * -np.expm1(-time / 80) + made.noise(1, 400, 0.1))).any()
@@ -172,7 +179,7 @@ def test_the_peak_of_a_quick_swing_is_no_spike():
     assert np.flatnonzero(wild_rows(values)).tolist() == [50]
 
 
-@pytest.mark.parametrize(("lag", "spacing"), [(20, 1), (4000, 10)])
+@pytest.mark.parametrize(("lag", "spacing"), [(20, 1), (150, 3), (4000, 10)])
 def test_a_long_log_is_thinned_only_as_far_as_its_plant_allows(lag, spacing):
     time = np.arange(30_000.0)
     rise = made.response(time, [(17_000, 1)], made.lag(lag), 1, 0)
