@@ -127,11 +127,14 @@ def _other_kind(found: Findings, alike: list[Explanation]) -> Explanation | None
     """A log that ends on a slope cannot tell a long lag from an integrator."""
     best, channel = found.best, found.best.main_input
     if not best.kind.integrates:
-        return next((fit for fit in alike if fit.kind.integrates), None)
+        never_settles = best.slowest_lag(channel) > SURE_RAMP * best.watched(channel)
+        ramps = (fit for fit in (found.contest.ranked if never_settles else alike) if fit.kind.integrates)
+        return next(ramps, None)
     other = found.fits[settling_like(best.kind)]
     # Far out, the response is linear in the inverse of the lag.
     shortest = math.exp(other.paths[channel, 0]) / (1 + other.by_path(other.uncertainty.margins)[channel, 0])
-    return other if shortest < SURE_RAMP * best.watched(channel) else None
+    has_slope = 2 * best.kind.quick_lag(best.paths[channel, :-1].tolist()) < best.watched(channel)
+    return None if has_slope and shortest > SURE_RAMP * best.watched(channel) else other
 
 
 def _two_gains(gains: TwoGains, found: Findings) -> Remark:

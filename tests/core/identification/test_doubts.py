@@ -32,7 +32,10 @@ def creeping(quick, slow, share):
 
 # The later ones once had a wrong sign or kind with no word of it.
 @pytest.mark.parametrize(
-    "seed", quick_only([*range(20), 25, 59, 76, 89, 129, 172, 176, 179, 359, 1049, 2069, 3049, 4109], 4, 5)
+    "seed",
+    quick_only(
+        [*range(20), 25, 59, 76, 89, 129, 172, 176, 179, 359, 1049, 2069, 3049, 4109, 5069, 5126], 4, 5
+    ),
 )
 def test_no_wrong_sign_or_kind_without_a_warning(seed):
     assert not [fact for fact in judged(seed)[1] if "SILENT" in fact]
