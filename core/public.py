@@ -19,7 +19,7 @@ from types import FrameType, UnionType
 from typing import Any, Literal
 
 from rootloop.core.errors import RootloopError, type_name
-from rootloop.core.results import UNITS
+from rootloop.core.results import RESULT_TYPES, UNITS
 
 _PLAIN = frozenset({int, float, str, type(None)})
 _CHECKED: set[type] = set()
@@ -74,11 +74,13 @@ class _Arguments:
         return self.function(*leading, *args[len(leading) :], **named)
 
     def call_method(self, args: tuple[object, ...], named: Mapping[str, object]) -> object:
-        """A method may convert more than it declares. So only a number or a text is refused untried."""
+        """It may convert more than it declares, so it is tried. No method acts on a wrong number."""
         given = dict(zip(self.positions, args, strict=False)) | dict(named)
         odd = {name: value for name, value in given.items() if not _fits(value, self._hint(name))}
-        for name in (name for name in odd if _PLAIN.issuperset(_options(self._hint(name)))):
-            self._taken(name, odd[name])
+        constructs = self.function.__name__ == "__init__"
+        for name, value in odd.items():
+            if not constructs and _PLAIN.issuperset(_options(self._hint(name))):
+                raise _refusal(value, self._hint(name), self._what(name))
         try:
             result = self.function(*args, **named)
         except (TypeError, AttributeError, ValueError, LookupError):
@@ -86,7 +88,7 @@ class _Arguments:
                 raise _refusal(value, self._hint(name), self._what(name)) from None
             raise
         # A constructor that kept such an argument as it came has not converted it.
-        for name in odd if self.function.__name__ == "__init__" else ():
+        for name in odd if constructs else ():
             if getattr(args[0], name, None) is odd[name]:
                 raise _refusal(odd[name], self._hint(name), self._what(name))
         return result
@@ -115,7 +117,8 @@ def _check_calls_of(cls: type) -> None:
         _check_calls_of(base)
     for name, member in list(vars(cls).items()):
         function = member.__func__ if isinstance(member, classmethod | staticmethod) else member
-        if inspect.isfunction(function) and (name == "__init__" or not name.startswith("_")):
+        is_offered = cls not in RESULT_TYPES if name == "__init__" else not name.startswith("_")
+        if inspect.isfunction(function) and is_offered:
             checked = _checked_from_outside(function, cls)
             setattr(cls, name, checked if member is function else type(member)(checked))
 

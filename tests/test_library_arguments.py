@@ -219,7 +219,7 @@ def test_each_argument_of_each_constructor_and_method_refuses_the_wrong_type_by_
         (lambda: core.relative_gain(column()), r"not Model; a model has one as its \.plant"),
         (lambda: Pid("a"), "`kc` of Pid must be float, not str"),
         (lambda: dataclasses.replace(PID, ti="10"), "`ti` of Pid must be float"),
-        (lambda: core.RunningLoop("dead-time"), "`model` of RunningLoop must be Model, not str"),
+        (lambda: core.Scenario(setpoints=3), "`setpoints` of Scenario must be tuple.*, not int"),
         (lambda: one_loop().single("y1"), "`output` of RunningLoop.single must be int"),
         (lambda: core.simulate(PLANT), "not str; open_model"),
         (lambda: core.identify("step.csv"), r"read_log\(path\)\.record\(\)"),

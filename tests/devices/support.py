@@ -94,7 +94,7 @@ class SteppedSession(Session):
         self.first_sample()
 
     def begin(self, experiment, period=1.0):
-        self.ask.start(experiment, Path("log.csv"), period, False)
+        self.ask.start_run(experiment, Path("log.csv"), period, False)
 
     def sample_until(self, condition):
         while not condition():

@@ -173,7 +173,7 @@ def test_one_that_comes_off_between_two_runs_is_too(tmp_path):
     assert session.finish().outcome == "finished"
     while driver.body.time < 640:
         session._turn()
-    session.ask.start(hold(100, 3000), tmp_path / "again.csv", OVEN.period, False)
+    session.ask.start_run(hold(100, 3000), tmp_path / "again.csv", OVEN.period, False)
     assert session.finish().outcome == "fault"
     assert driver.past_limit() < 0
 

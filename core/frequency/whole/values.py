@@ -126,9 +126,7 @@ class DiagramValues:
 
     def difference(self, at: Matrices, gain: float) -> Complexes:
         """I + GK, with the element in view multiplied by `gain`."""
-        return np.asarray(
-            self.identity + at.plant @ at.rest + gain * at.plant[:, :, self._driven] @ at.own
-        )
+        return np.asarray(self.identity + at.plant @ at.rest + gain * at.plant[:, :, self._driven] @ at.own)
 
     def log_determinant(self, s: Complexes, differences: Complexes) -> Complexes:
         """Of these return differences at these points, without the poles that a held recycle gives them."""
@@ -173,9 +171,7 @@ class DiagramValues:
             at, rates = self._with_slopes(part)
             inverse = solved(self.identity + at.plant @ at.rest, self.identity)
             moved = inverse @ at.plant[:, :, self._driven]
-            change = (
-                rates.plant[:, :, self._driven] - (rates.plant @ at.rest + at.plant @ rates.rest) @ moved
-            )
+            change = rates.plant[:, :, self._driven] - (rates.plant @ at.rest + at.plant @ rates.rest) @ moved
             loop, slope = _trace(at.own @ moved), _trace(rates.own @ moved + at.own @ inverse @ change)
             found.append(np.array([np.log(loop), slope / loop]))
         logs, slopes = np.concatenate(found, axis=1)
