@@ -12,6 +12,8 @@ from rootloop.core.identification.results import Identification
 from rootloop.core.tuning.from_log.room import MOVES
 from rootloop.core.units import time_factor, time_unit_of
 
+LEAST_STEP = 0.04
+"""Of the input's swing in the log. Where the way down is shorter, the step is this much upwards."""
 FEWEST_ROWS, USUAL_ROWS = 60, 500
 """At each level: for the bend after the step to stand out from the noise; and, as a model that is in doubt
 may be far too quick, what a long log is asked for at least."""
@@ -28,7 +30,8 @@ def next_test(fit: Identification) -> str:
     else:
         usual = _usual_input(fit)
         other = max(min(usual / 3, known.high), known.low)
-        other = usual + applied.swing / 4 if abs(usual - other) < applied.swing / 10 else other
+        if abs(usual - other) < (least := LEAST_STEP * applied.swing):
+            other = usual + least
     first, second = (format_number(significant(level, 2), 6) for level in (usual, other))
     wait, hold = (_spoken(span, fit.record.time_unit) for span in (length / 2, length))
     after = "Then give both logs"

@@ -141,3 +141,9 @@ def test_a_valve_that_a_thermostat_switched_is_not_held_back_for_a_dead_band():
     valve = replace(record, inputs=(replace(record.inputs[0], name="valve"),))
     known = running_loop(tunable_model(identify(valve, model="best"))).input_range
     assert (known.low, known.high, known.steeper) == (0, 100, 1)
+
+
+@pytest.mark.parametrize(("usual", "other"), [(9, "3"), (4, "8")])
+def test_the_test_steps_up_only_a_little_and_only_from_next_to_nothing(usual, other):
+    fit = identify(by_hand(0, 100, usual, usual, usual, 0))
+    assert re.findall(r"at ([\d.]+) for", next_test(fit))[:2] == [str(usual), other]
