@@ -24,6 +24,8 @@ from rootloop.core.tuning.sensitivity import FrequencySamples
 MOST_REGRET = 4.0
 """A plant accepts a design whose load IAE is within this factor of the best that the plant alone allows.
 The plants lie at both ends of what the log leaves open, so the true one loses about half as much."""
+ABRUPT = 0.1
+"""A move of the input within one row, of this share of its swing, has an answer whose start can be seen."""
 RINGING = 0.5
 """A fit with less damping than this is believed only if its log lasts for a whole swing."""
 NO_GAINS = "the log does not settle the gains, so none are given"
@@ -47,6 +49,8 @@ def settled_model(fit: Identification) -> Model:
         reason = f"Under the controller that was running, the fitted model would not behave as {output} did"
     elif fit.doubtful and not any(action_sign(rival.plant) != action_sign(taken) for rival in rivals):
         reason, answerable = f"It does not show how {applied} moves {output}", []
+    elif controller and not fit.further and _hides_dead_time(fit):
+        reason, answerable = f"{applied} only moved smoothly, which hides how late {output} answers", []
     elif model := _agreed(fit, rivals):
         return model
     else:
@@ -63,6 +67,13 @@ def settled_model(fit: Identification) -> Model:
 def is_switched(fit: Identification) -> bool:
     """By a thermostat. Its two levels hide no curve: a relay's mean is straight in its duty."""
     return fit.controller is not None and isinstance(fit.controller.law, Thermostat)
+
+
+def _hides_dead_time(fit: Identification) -> bool:
+    """Whether the model has none, though no move of the input was abrupt enough to have shown one."""
+    (applied,) = fit.record.inputs
+    largest = float(np.abs(np.diff(applied.levels, prepend=applied.before)).max())
+    return fit.fits[0].paths[0].delay.value < fit.sample_period / 2 and largest < ABRUPT * applied.swing
 
 
 def _rings_unseen(fit: Identification) -> bool:

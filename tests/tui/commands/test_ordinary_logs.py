@@ -35,3 +35,8 @@ def test_a_few_fault_codes_do_not_flatten_the_plot(faults, label):
     time = np.arange(100.0)
     series = Series(time, np.where(time < faults, 1023.75, time), "measured"), Series(time, time, "model")
     assert without_faults(Plot("Fit", Axis(""), Axis(""), series)).series[0].label == label
+
+
+def test_a_sluggish_loop_on_a_ramp_does_not_pass_for_one_with_no_dead_time():
+    outcome = one_log(237, Path())
+    assert (outcome.verdict, outcome.advice) == ("good", ("test",))
