@@ -1,7 +1,6 @@
 """How results print: a field on each line, with its unit, and only the size of whatever is long."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from numbers import Complex, Integral
@@ -35,7 +34,7 @@ def readable(**units: str) -> Callable[[T], T]:
 
 
 def result(**units: str) -> Callable[[T], T]:
-    """As `readable`, for one of RESULT_TYPES."""
+    """As `readable`, for one of RESULT_TYPES. A field for our own use has `repr=False`."""
 
     def decorate(cls: T) -> T:
         RESULT_TYPES.add(cls)
@@ -71,9 +70,7 @@ def _fields(thing: Any, time: str) -> Iterator[tuple[str, Any, str]]:
     """Name, value and unit of each that is not empty. Properties sum it up, and so come first."""
     units = next((UNITS[cls] for cls in type(thing).__mro__ if cls in UNITS), {})
     fields = [field.name for field in dataclasses.fields(thing) if field.repr]
-    if type(thing) in RESULT_TYPES and thing.__doc__:  # what it does not document is for our own use
-        fields = [name for name in fields if name in units or name in re.findall(r"\w+", thing.__doc__)]
-    elif type(thing) in UNITS:  # what a program has built shows what it was given
+    if type(thing) in UNITS and type(thing) not in RESULT_TYPES:  # what a program built shows what it gave
         usual = {field.name: field.default for field in dataclasses.fields(thing)}
         fields = [name for name in fields if name in units or getattr(thing, name) is not usual[name]]
     for name in [*(name for name in units if name not in fields), *fields]:

@@ -5,11 +5,12 @@ import doctest
 import inspect
 import re
 from collections import Counter
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
-from rootloop.core.results import RESULT_TYPES
+from rootloop.core.results import RESULT_TYPES, UNITS
 from tests.public_names import PUBLIC, classes_in, hints, is_called, mentioned, prose
 
 ROOT = Path(__file__).parent.parent
@@ -72,6 +73,15 @@ def test_the_reference_page_lists_each_name_once_and_no_other():
 
 
 @pytest.mark.slow
+def test_a_result_prints_only_what_it_documents():
+    def undocumented(cls):
+        known = {*re.findall(r"\w+", cls.__doc__), *UNITS[cls]}
+        return [field.name for field in fields(cls) if field.repr and field.name not in known]
+
+    results = [cls for cls in PUBLIC.values() if cls in RESULT_TYPES]
+    assert {cls.__name__: undocumented(cls) for cls in results if undocumented(cls)} == {}
+
+
 def test_no_two_classes_share_a_name():
     sources = [file for folder in ("core", "devices", "tui") for file in (ROOT / folder).rglob("*.py")]
     trees = [ast.parse(file.read_text(encoding="utf-8")) for file in sources]

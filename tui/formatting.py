@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len, set_cell_size
 
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.criteria.verdict import Stability
 from rootloop.core.errors import RootloopError
+from rootloop.core.notation import format_number
 from rootloop.tui.terminal import printable
 
 

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from numbers import Real
-from typing import TYPE_CHECKING, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rootloop.core.algebra.notation import format_factored
 from rootloop.core.algebra.polynomial import EPS, aligned, coefficients_of, expand, find_roots
 from rootloop.core.arrays import Complexes, Floats
 from rootloop.core.errors import RootloopError
-
-if TYPE_CHECKING:
-    from rootloop.core.algebra.delay_system import System
+from rootloop.core.notation import format_factored
 
 MAX_ORDER = 60
 ROOT_RANGE = (1e-30, 1e30)
@@ -219,21 +216,18 @@ class TransferFunction:
         zeros, poles = (self.zeros, self.poles) if exponent > 0 else (self.poles, self.zeros)
         return TransferFunction(gain, zeros * copies, poles * copies, self.delay * exponent)
 
-    def __add__(self, other: TransferFunction | float) -> System:
+    def __add__(self, other: TransferFunction | float) -> Any:
         """A `DelaySystem` if the dead times differ. `add` is for terms that are known to share one."""
         if not isinstance(other, TransferFunction | Real):
             return NotImplemented
-        # The one operation that leads out of this type, to the type that is built on it.
-        from rootloop.core.algebra.delay_system import add_systems
-
-        return add_systems([self, _as_transfer(other)])
+        return _sum([self, _as_transfer(other)])
 
     __radd__ = __add__
 
-    def __sub__(self, other: TransferFunction | float) -> System:
+    def __sub__(self, other: TransferFunction | float) -> Any:
         return self + -other
 
-    def __rsub__(self, other: float) -> System:
+    def __rsub__(self, other: float) -> Any:
         return -self + other
 
     def __format__(self, digits: str) -> str:
@@ -295,6 +289,15 @@ def add(terms: Iterable[TransferFunction]) -> TransferFunction:
     # What is left of terms that cancel is rounding, and would show up as a false root.
     top = _trimmed([total if abs(total) > 4 * EPS * size else 0.0 for total, size in sums])
     return TransferFunction(top[0], shared + find_roots(top), poles, delay) if top else ZERO
+
+
+_sum: Callable[[list[TransferFunction]], object] = add
+
+
+def extend_addition(wider: Callable[[list[TransferFunction]], object]) -> None:
+    """Have `+` go to this. A sum with unlike dead times is of a type that is built on this module's."""
+    global _sum
+    _sum = wider
 
 
 def common_denominator(

@@ -147,7 +147,7 @@ class Pid:
 
     def __format__(self, digits: str) -> str:
         """`f"{pid:.4}"` is the expression to 4 digits."""
-        from rootloop.core.algebra.notation import format_number
+        from rootloop.core.notation import format_number
 
         count = int(digits.strip(".g") or 14)
         values = [self.kc, self.ti, self.td] + ([self.n] if self.derivative_lag else [])

@@ -7,10 +7,10 @@ from itertools import accumulate, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
-from rootloop.core.algebra.knots import Knots
 from rootloop.core.control.law import UNLIMITED, Actuator, PidLaw
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
+from rootloop.core.knots import Knots
 from rootloop.core.results import readable
 
 MAX_ROWS = 200

@@ -13,7 +13,7 @@ from rootloop.core.algebra.delay_system import System, feedback
 from rootloop.core.algebra.polynomial import coefficients_of, paired
 from rootloop.core.algebra.predictor import smith
 from rootloop.core.algebra.state_space import transfer_functions
-from rootloop.core.algebra.transfer import MAX_ORDER, ONE, TransferFunction
+from rootloop.core.algebra.transfer import MAX_ORDER, ONE, TransferFunction, add
 from rootloop.core.control.forms import pid_from_form
 from rootloop.core.control.pid import OPTIONS, Pid
 from rootloop.core.errors import RootloopError
@@ -239,7 +239,7 @@ def _pid(call: Call) -> Value:
 
 def _parallel(kp: float, ki: float, kd: float, n: float, options: dict[str, Any]) -> Value:
     if kp == 0 and not options and n == math.inf:
-        return TransferFunction(ki, poles=(0j,)) + TransferFunction(kd, (0j,))
+        return add([TransferFunction(ki, poles=(0j,)), TransferFunction(kd, (0j,))])
     pid_from_form([kp, ki, kd], "parallel")  # for its refusals; its times are rounded
     return Pid(kp, kp / ki if ki else math.inf, kd / kp + 0.0, n, **options).transfer_function()
 

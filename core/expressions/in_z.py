@@ -13,7 +13,6 @@ from functools import lru_cache
 import numpy as np
 
 from rootloop.core.algebra.exponential import expm1
-from rootloop.core.algebra.notation import format_number, format_ratio
 from rootloop.core.algebra.polynomial import expand
 from rootloop.core.algebra.realisation import realise
 from rootloop.core.algebra.solving import root_between
@@ -22,6 +21,7 @@ from rootloop.core.arrays import Floats
 from rootloop.core.control.discrete import held
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.values import InZ
+from rootloop.core.notation import format_number, format_ratio
 
 _NO_PLANT = "no continuous plant has these samples"
 _SAME_ROOT = 1e-9

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from rootloop.core.algebra.delay_system import DelaySystem, System
-from rootloop.core.algebra.notation import format_number, format_polynomial
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.arguments import as_function
 from rootloop.core.expressions.in_z import Origin
+from rootloop.core.notation import format_number, format_polynomial
 
 NOTATIONS = ("matlab", "python", "latex")
 PADE_ORDER = 10

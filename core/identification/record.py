@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,13 +41,13 @@ class Input:
     before: float
     times: Floats
     levels: Floats
-    limits: tuple[float, float] | None = None
+    limits: tuple[float, float] | None = field(default=None, repr=False)
     """The actuator's range, where the source of the log settles it."""
-    relative: bool = False
+    relative: bool = field(default=False, repr=False)
     """Whether only the moves are known, and not the level that they began from."""
-    first_logged: float | None = None
+    first_logged: float | None = field(default=None, repr=False)
     """The time of its first value, if that comes after the first row."""
-    stage: OutputStage = DIRECT
+    stage: OutputStage = field(default=DIRECT, repr=False)
     """Its relays and its cooler, where the log declares them. Its levels are what they delivered."""
 
     @classmethod

@@ -62,7 +62,7 @@ class PathFit:
     damping: Estimate | None = None
     lead: Estimate | None = None
     integrates: bool = False
-    shortest_lag: float = 0.0
+    shortest_lag: float = field(default=0.0, repr=False)
     """A further lag below this is far too short for the samples to show, and is left out of `function`."""
 
     @property
@@ -112,7 +112,7 @@ class OutputFit:
     at_rest: bool
     warnings: tuple[Remark, ...]
     simulate: Callable[[Floats], Floats] = field(repr=False)
-    drift: float = 0.0
+    drift: float = field(default=0.0, repr=False)
     """An integrator's rate of rise under the inputs' first values."""
     curve: Curve | None = None
     further: tuple[Callable[[Floats], Floats], ...] = field(default=(), repr=False)
@@ -180,16 +180,16 @@ class Identification:
     """
 
     record: Record
-    candidates: tuple[Mapping[str, OutputFit], ...]
+    candidates: tuple[Mapping[str, OutputFit], ...] = field(repr=False)
     supported: tuple[str, ...]
-    choice: str
+    choice: str = field(repr=False)
     start: float
     end: float
-    evidence: tuple[Evidence, ...]
+    evidence: tuple[Evidence, ...] = field(repr=False)
     stated: Rig = field(default_factory=Rig)
     """What the user has said of the rig; see `stating`."""
-    stated_around: float | None = None
-    further: tuple[Record, ...] = ()
+    stated_around: float | None = field(default=None, repr=False)
+    further: tuple[Record, ...] = field(default=(), repr=False)
     """The logs that were fitted together with the `record`."""
 
     def __post_init__(self) -> None:

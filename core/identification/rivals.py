@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.arrays import Complexes
 from rootloop.core.identification.estimates import path_function
 from rootloop.core.identification.explanation import Explanation
@@ -15,6 +14,7 @@ from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.identification.results import Rival
 from rootloop.core.identification.scaling import Scales
+from rootloop.core.notation import format_number
 
 ALIKE, MATTERS = 0.1, 0.3
 """Plants that are less than this far `apart` are the same to a controller; from this far, they want other

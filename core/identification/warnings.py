@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.identification.choice import CLOSE, SHOWN, SURE
 from rootloop.core.identification.estimate import Estimate
 from rootloop.core.identification.estimates import gain_scale, path_function
@@ -22,6 +21,7 @@ from rootloop.core.identification.results import PathFit
 from rootloop.core.identification.rivals import MATTERS, apart
 from rootloop.core.identification.scaling import FEW_ROWS
 from rootloop.core.identification.spikes import SPIKE, wild_rows
+from rootloop.core.notation import format_number
 from rootloop.core.wording import counted
 
 FAINT, MISFIT = 3.0, 12.0

@@ -3,7 +3,6 @@
 import math
 from itertools import compress
 
-from rootloop.core.algebra.notation import format_number, format_polynomial
 from rootloop.core.algebra.transfer import MAX_ORDER, ZERO, TransferFunction
 from rootloop.core.control.pid import Pid
 from rootloop.core.errors import ExpressionError, RootloopError
@@ -12,6 +11,7 @@ from rootloop.core.loading.fortran import Numbers, read_numbers
 from rootloop.core.model.matrix import MAX_SIZE, TransferMatrix, check_couplings
 from rootloop.core.model.model import Model
 from rootloop.core.model.parts import Parts
+from rootloop.core.notation import format_number, format_polynomial
 
 NO_INTEGRAL_ACTION = 100.0
 

@@ -51,7 +51,7 @@ class RunningLoop:
     _: KW_ONLY
     scenario: Scenario = field(default_factory=Scenario)
     rig: Rig = field(default_factory=Rig)
-    focus: int | None = None
+    focus: int | None = field(default=None, repr=False)
     """The output, counted from 0, whose loop is in view within the whole; see `within`."""
     notes: tuple[str, ...] = field(default=(), compare=False)
     scheme_loop: SchemeLoop | None = field(default=None, repr=False)

@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from rootloop.core.algebra.knots import Knots
 from rootloop.core.errors import RootloopError
+from rootloop.core.knots import Knots
 from rootloop.core.results import TIME, readable
 
 # The algebra is imported where it is used: the process that runs a rig needs the curve, and not numpy.

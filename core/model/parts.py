@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from rootloop.core.algebra.delay_system import DelaySystem
-from rootloop.core.algebra.notation import format_number, format_polynomial
 from rootloop.core.algebra.polynomial import expand
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.errors import ExpressionError, RootloopError
 from rootloop.core.expressions.parser import parse_function
 from rootloop.core.model.matrix import Element
+from rootloop.core.notation import format_number, format_polynomial
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _COEFFICIENTS = re.compile(rf"[-+]?{_NUMBER}(?:,?\s+[-+]?{_NUMBER})+")

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from rootloop.core.algebra.knots import Knots
 from rootloop.core.control.law import UNLIMITED, Actuator, PidLaw
 from rootloop.core.control.pid import Pid
 from rootloop.core.control.schedule import GainSchedule, InverseLaw, scheduled
+from rootloop.core.knots import Knots
 from rootloop.core.planning.follower import Aim
 
 

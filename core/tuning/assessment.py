@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 
 from rootloop.core.algebra.delay_system import System
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.algebra.predictor import Predictor
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.analysis.margins import curve_of, is_zero, margins
@@ -22,6 +21,7 @@ from rootloop.core.loop.prefilters import with_design
 from rootloop.core.loop.running import RunningLoop
 from rootloop.core.loop.target_table import with_target
 from rootloop.core.model.model import Model
+from rootloop.core.notation import format_number
 from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import TIME, result
 from rootloop.core.simulation.metrics import StepMetrics

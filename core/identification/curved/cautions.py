@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.identification.curved.fit import CurvedFit
 from rootloop.core.identification.record import Record
 from rootloop.core.identification.remarks import Remark
 from rootloop.core.model.curve import Curve
+from rootloop.core.notation import format_number
 
 NEAR = 0.1
 """A working point counts as tested if it is within this share of the tested range from it."""

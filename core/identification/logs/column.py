@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,9 +35,9 @@ class Column:
     unit: str
     values: Floats
     numbers: tuple[int, ...]
-    is_stamp: bool = False
-    meaning: Meaning | None = None
-    is_switch: bool = False
+    is_stamp: bool = field(default=False, repr=False)
+    meaning: Meaning | None = field(default=None, repr=False)
+    is_switch: bool = field(default=False, repr=False)
     """Written in words such as on and off, so that nothing lies beyond them."""
 
     @cached_property

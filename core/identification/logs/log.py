@@ -54,11 +54,11 @@ class Log:
     _: KW_ONLY
     name: str = ""
     time_unit: str | None = None
-    declared: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    declared: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
     """The columns that the file's comments name."""
-    sparse: bool = False
+    sparse: bool = field(default=False, repr=False)
     """Each signal has its own rows, so that a gap is no loss."""
-    gains: Mapping[str, StatedGains] = field(default_factory=dict)
+    gains: Mapping[str, StatedGains] = field(default_factory=dict, repr=False)
     """Those that a printer's log states, by the tag of their heater."""
 
     def column(self, key: Key) -> Column:

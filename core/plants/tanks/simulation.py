@@ -61,7 +61,7 @@ class TankResponse:
     21.0
     """
 
-    network: TankNetwork
+    network: TankNetwork = field(repr=False)
     t: Floats
     setpoints: Floats
     nonlinear: TankTraces

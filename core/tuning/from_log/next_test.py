@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.control.pid import Pid
 from rootloop.core.digits import significant
 from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.identification.results import Identification
+from rootloop.core.notation import format_number
 from rootloop.core.tuning.from_log.room import MOVES
 from rootloop.core.units import time_factor, time_unit_of
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rootloop.core import GainSchedule, Pid, RootloopError
-from rootloop.core.algebra.knots import Knots
 from rootloop.core.control.law import Actuator, PidLaw
 from rootloop.core.control.schedule import InverseLaw, ScheduledLaw
+from rootloop.core.knots import Knots
 
 SCHEDULE = GainSchedule([(0, 1, 40, 0), (10, 3, 20, 4), (20, 9, 10, 2)])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rootloop.core import Curve, RootloopError
-from rootloop.core.algebra.knots import Knots
+from rootloop.core.knots import Knots
 
 STRAIGHT = {"inputs": (0, 100), "drive": (0, 50), "readings": (20, 70), "loss": (0, 50), "capacity": (9, 9)}
 

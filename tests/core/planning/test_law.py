@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rootloop.core import GainSchedule, Pid, parse
-from rootloop.core.algebra.knots import Knots
 from rootloop.core.control.law import Actuator, PidLaw
+from rootloop.core.knots import Knots
 from rootloop.core.planning.follower import Aim, Follower
 from rootloop.core.planning.law import PlannedLaw
 from rootloop.core.planning.plan import RigStart

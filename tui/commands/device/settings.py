@@ -85,11 +85,11 @@ def _state(bench: Bench) -> Output:
 def _add_set(parser: argparse.ArgumentParser) -> None:
     add_connection_arguments(parser)
     SAFETY.add_flags(parser)
-    parser.add_argument("--set-point", metavar="T", type=read_number)
+    parser.add_argument("--set-point", metavar="T", type=read_number, help="the reading to hold")
     parser.add_argument("--rate", metavar="R", type=read_number, help="degrees a minute; 0 for the fastest")
     CHANNEL.add_flag(parser)
-    parser.add_argument("--heat", choices=("on", "off"))
-    parser.add_argument("--cool", choices=("on", "off"))
+    parser.add_argument("--heat", choices=("on", "off"), help="switch the heater")
+    parser.add_argument("--cool", choices=("on", "off"), help="switch the cooling, if it has a switch")
 
 
 def _set(args: argparse.Namespace) -> Output:

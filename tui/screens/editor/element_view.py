@@ -9,13 +9,13 @@ import numpy as np
 from rich.text import Text
 
 from rootloop.core.algebra.delay_system import DelaySystem, System
-from rootloop.core.algebra.notation import format_polynomial
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.named import values_in
 from rootloop.core.expressions.writing import expression_for
 from rootloop.core.model.matrix import Element, Unmodelled
 from rootloop.core.model.model import Model
+from rootloop.core.notation import format_polynomial
 from rootloop.core.wording import counted
 from rootloop.tui.formatting import cut_to, number, root
 from rootloop.tui.views.text.expressions import remark, stacked

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from rootloop.core.algebra.notation import format_number, format_polynomial
 from rootloop.core.algebra.transfer import MAX_ORDER
 from rootloop.core.errors import RootloopError
 from rootloop.core.expressions.parser import parse_function
@@ -14,6 +13,7 @@ from rootloop.core.model.matrix import MAX_SIZE
 from rootloop.core.model.model import Model
 from rootloop.core.model.parameters import named_values, with_named_values
 from rootloop.core.model.parts import Parts, read_polynomial
+from rootloop.core.notation import format_number, format_polynomial
 from rootloop.tui.fields import Field, number_field, text_field
 from rootloop.tui.formatting import read_number, read_whole
 from rootloop.tui.screens.base import ProgramScreen

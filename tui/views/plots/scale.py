@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rootloop.core.algebra.notation import format_number
 from rootloop.core.arrays import Floats
+from rootloop.core.notation import format_number
 from rootloop.tui.views.plots.plot import Axis, Plot
 
 _HUGE = 1e300

@@ -7,13 +7,13 @@ from dataclasses import replace
 from rich.cells import cell_len
 
 from rootloop.core.algebra.delay_system import DelaySystem, System
-from rootloop.core.algebra.notation import format_polynomial
 from rootloop.core.algebra.transfer import TransferFunction
 from rootloop.core.control.forms import pid_to_form
 from rootloop.core.control.pid import Pid
 from rootloop.core.expressions.in_z import Origin
 from rootloop.core.expressions.parser import parse_function
 from rootloop.core.model.parts import split_parts
+from rootloop.core.notation import format_polynomial
 from rootloop.tui.formatting import cut_to, number
 
 

@@ -4,12 +4,22 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from rootloop.core.digits import significant
 
-if TYPE_CHECKING:
-    from rootloop.core.algebra.transfer import TransferFunction
+
+class HasRoots(Protocol):
+    """A function by its gain, roots and dead time, as a `TransferFunction` is."""
+
+    @property
+    def zeros(self) -> Sequence[complex]: ...
+    @property
+    def poles(self) -> Sequence[complex]: ...
+    @property
+    def delay(self) -> float: ...
+    @property
+    def low_frequency_gain(self) -> float: ...
 
 
 def format_number(value: float, digits: int) -> str:
@@ -35,7 +45,7 @@ def format_ratio(top: Iterable[float], bottom: Iterable[float], digits: int, var
     return f"({above})" if below == "1" else f"({above})/({below})"
 
 
-def format_factored(function: TransferFunction, digits: int) -> str:
+def format_factored(function: HasRoots, digits: int) -> str:
     """The time-constant form, as in `12.8 exp(-s)/(16.7s+1)`."""
     top, top_sign = _factors(function.zeros, digits)
     bottom, bottom_sign = _factors(function.poles, digits)
