@@ -77,11 +77,18 @@ class StuckWatch:
         """A rig that comes to rest slows first, or gets another output. Noise and a steady climb do not."""
         changes = self._changes
         first, last = changes[0], changes[-1]
-        if len(changes) < _CHANGES or len({change.reading for change in changes}) < MISSED_STEPS:
+        if len({change.reading for change in changes}) < MISSED_STEPS:
             return False
-        if self._time - last.time < MISSED_STEPS * (last.time - first.time) / (_CHANGES - 1):
+        if self._time - last.time < MISSED_STEPS * (last.time - first.time) / (len(changes) - 1):
             return False
+        is_young = len(changes) < _CHANGES
         if len({b.reading > a.reading for a, b in pairwise(changes)}) > 1:
-            return self._was_noisy
-        is_unchanged = abs(now.output - self._output_before) < PUSH
-        return is_unchanged and _pace(changes[-3], last) >= KEPT_PACE * _pace(first, last)
+            return self._was_noisy and not is_young
+        if abs(now.output - self._output_before) >= PUSH:
+            return False
+        if not is_young:
+            return _pace(changes[-3], last) >= KEPT_PACE * _pace(first, last)
+        # The mean pace of so few changes includes the dead time, so the last is held to the fastest.
+        paces = [_pace(a, b) for a, b in pairwise(changes)]
+        has_travelled = abs(last.reading - first.reading) > MISSED_STEPS * now.step
+        return has_travelled and paces[-1] >= KEPT_PACE * max(paces)

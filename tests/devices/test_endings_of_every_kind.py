@@ -202,7 +202,7 @@ def test_a_planned_hold_that_is_cut_short_switches_off_and_gives_the_gains_back(
 )
 def test_a_fault_ends_a_planned_hold_with_the_outputs_off(kind, fault, said):
     with emulated_session(kind) as (emulator, session):
-        begin(session, Hold(at=50, model=tuned_model(kind)), 5)
+        begin(session, Hold(at=50, duration=7200, model=tuned_model(kind)), 5)
         session.sample_until(lambda: session.rig.readings[0].measurement > 28)
         if fault == "limit":
             session.ask.set_limits(replace(session.rig.limits, ranges=((0, 30),) * len(session.rig.readings)))
@@ -212,6 +212,20 @@ def test_a_fault_ends_a_planned_hold_with_the_outputs_off(kind, fault, said):
         assert (result.outcome, result.safe, emulator.is_on) == ("fault", True, False)
         assert said in result.reason
         assert result.tracking.worst > 15
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("froze_at", [21.5, 22.5, 24, 26, 28, 30, 34])
+def test_a_sensor_that_freezes_early_in_a_climb_at_full_output_ends_a_hold(froze_at):
+    """The output never changes, and the reading has not yet shown what the heater can do."""
+    with emulated_session("tclab") as (emulator, session):
+        session.ask.write_pid(session.rig.device.heat_gains(0), Pid(20, 100), None)
+        session.begin(Hold(at=50, duration=1200), 5)
+        session.sample_until(lambda: session.rig.readings[0].measurement > froze_at)
+        emulator.inject("frozen")
+        result = session.finish()
+        assert (result.outcome, emulator.is_on) == ("fault", False)
+        assert result.samples * 5 < 500
 
 
 @pytest.mark.slow
