@@ -23,7 +23,7 @@ from rootloop.core.progress import Progress, no_progress
 from rootloop.core.results import result
 from rootloop.core.tuning.assessment import Tuning
 from rootloop.core.tuning.design import TuningGoals, action_sign
-from rootloop.core.tuning.from_log.doubt import is_switched, settled_model
+from rootloop.core.tuning.from_log.doubt import check_leap, is_switched, settled_model
 from rootloop.core.tuning.from_log.present import long_reach, present_pid, present_tuning
 from rootloop.core.tuning.from_log.room import with_room_shown, without_room
 from rootloop.core.tuning.holding import HOLDS, holds_over
@@ -191,7 +191,9 @@ def tuned(
     found = design(replace(loop, model=roomy, rig=saved_rig(roomy)) if roomy else loop)
     if roomy and isinstance(found, Tuning):
         found = without_room(found, loop)
-    return Autotuning.of(fit, found, goals)
+    result = Autotuning.of(fit, found, goals)
+    check_leap(fit, present_pid(fit.record, fit.controller, 1.0), result.tuning.pid)
+    return result
 
 
 def usual_kind(loop: RunningLoop) -> str:

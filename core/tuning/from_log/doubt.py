@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rootloop.core.control.pid import Pid
 from rootloop.core.errors import RootloopError
 from rootloop.core.identification.controller.thermostat import Thermostat
 from rootloop.core.identification.remarks import UnsettledError
@@ -16,6 +17,7 @@ from rootloop.core.model.model import Model
 from rootloop.core.tuning.conditions import with_range
 from rootloop.core.tuning.design import DEFAULT_MS, Task, TuningGoals, action_sign
 from rootloop.core.tuning.from_log.next_test import next_test
+from rootloop.core.tuning.from_log.present import BOLDER
 from rootloop.core.tuning.from_log.room import with_room_shown
 from rootloop.core.tuning.optimal.search import time_range
 from rootloop.core.tuning.optimal.trials import Trials
@@ -62,6 +64,18 @@ def settled_model(fit: Identification) -> Model:
         text = f"{NO_GAINS}. They would differ if {asked.differs}. {asked.settled_by.text}"
         raise UnsettledError(text, asked.settled_by.setting)
     raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit)}", "")
+
+
+def check_leap(fit: Identification, present: Pid | None, ours: Pid | None) -> None:
+    """Refuse gains far above the running ones, where nothing in the model but its sampling holds them back.
+
+    Every rig has some dead time or a second lag. A log that shows neither was too gentle to show it.
+    """
+    path = fit.fits[0].paths[0]
+    is_bare = len(path.time_constants) < 2 and path.delay.value < fit.sample_period / 2
+    if is_bare and present and ours and not fit.further and abs(ours.kc) > BOLDER * abs(present.kc):
+        reason = f"Its loop was too gentle to show how late {fit.record.outputs[0].name} answers"
+        raise UnsettledError(f"{NO_GAINS}. {reason}. {next_test(fit)}", "")
 
 
 def is_switched(fit: Identification) -> bool:

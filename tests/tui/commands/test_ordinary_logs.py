@@ -37,6 +37,7 @@ def test_a_few_fault_codes_do_not_flatten_the_plot(faults, label):
     assert without_faults(Plot("Fit", Axis(""), Axis(""), series)).series[0].label == label
 
 
-def test_a_sluggish_loop_on_a_ramp_does_not_pass_for_one_with_no_dead_time():
-    outcome = one_log(237, Path())
+@pytest.mark.parametrize("seed", [166, 237])
+def test_a_sluggish_loop_does_not_pass_for_one_with_no_dead_time(seed):
+    outcome = one_log(seed, Path())
     assert (outcome.verdict, outcome.advice) == ("good", ("test",))
