@@ -42,7 +42,7 @@ async def test_a_curved_tank_at_two_levels():
         await user.until("1 opens a log")
         await user.press("1")
         await user.answer("tank.csv")
-        await user.until("t finds gains", 120)
+        await user.until("t compares", 120)
         await user.press("enter")
         for level in (10, 40):
             await user.until("(@ moves it)")

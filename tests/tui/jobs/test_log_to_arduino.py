@@ -38,7 +38,7 @@ async def test_a_log_to_arduino_gains():
         await user.until("1 opens a log")
         await user.press("1")
         await user.answer("oven.csv")
-        await user.until("t finds gains", 120)
+        await user.until("t compares", 120)
         user.send("t")
         await user.until("0 controller")
         user.send("0")

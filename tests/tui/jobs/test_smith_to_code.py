@@ -28,7 +28,7 @@ async def test_a_smith_predictor_to_running_code():
         await user.press("ctrl+p", *"smith")
         await user.until("Go to: Control schemes")
         await user.press("enter")
-        await user.until("6 a long dead time")
+        await user.until("6 for a long dead time")
         await user.press("6")
         await user.until("Enter adopts it", 60)
         await user.press("enter")
